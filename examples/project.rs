@@ -1,0 +1,3 @@
+//! x
+mod support;
+fn main() {}

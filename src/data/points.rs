@@ -1,0 +1,136 @@
+//! A batch of dense points.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::slice::ChunksExact;
+
+use nalgebra::DMatrix;
+
+use crate::error::{Error, Result, check_positive};
+use crate::kernel::dense;
+use crate::limits::zeroed;
+use crate::real::Real;
+
+/// Points of one dimension, stored one after another, borrowed or owned.
+///
+/// This is the layout of a C-order NumPy or `ndarray` array with a point in each row. Making a
+/// `Points` checks its shape and reads no value; the calls that read the values report a NaN or an
+/// infinity by point and coordinate.
+///
+/// ```
+/// use randsketch::Points;
+///
+/// let points = Points::from_slice(&[1.0_f32, 2.0, 3.0, 4.0, 5.0, 6.0], 3)?;
+/// assert_eq!(points.len(), 2);
+/// assert_eq!(points.point(1), [4.0, 5.0, 6.0]);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, PartialEq)]
+pub struct Points<'a, T: Real> {
+    values: Cow<'a, [T]>,
+    dim: usize,
+}
+
+impl<T: Real> Points<'static, T> {
+    /// Takes `values` as points of `dim` coordinates, with no copy.
+    ///
+    /// # Errors
+    /// If `dim` is 0 or does not divide the length.
+    pub fn from_vec(values: Vec<T>, dim: usize) -> Result<Self> {
+        Self::checked(Cow::Owned(values), dim)
+    }
+
+    /// Copies each row of `matrix` as a point.
+    ///
+    /// # Errors
+    /// If the matrix has no columns.
+    pub fn from_rows(matrix: &DMatrix<T>) -> Result<Self> {
+        let mut values = zeroed("the points", matrix.nrows(), matrix.ncols())?;
+        dense::copy_rows(dense::view_of(matrix), &mut values, matrix.ncols());
+        Self::from_vec(values, matrix.ncols())
+    }
+}
+
+impl<'a, T: Real> Points<'a, T> {
+    /// Borrows `values` as points of `dim` coordinates, with no copy.
+    ///
+    /// # Errors
+    /// If `dim` is 0 or does not divide the length.
+    pub fn from_slice(values: &'a [T], dim: usize) -> Result<Self> {
+        Self::checked(Cow::Borrowed(values), dim)
+    }
+
+    /// Borrows each column of `matrix` as a point, with no copy.
+    ///
+    /// # Errors
+    /// If the matrix has no rows.
+    pub fn from_columns(matrix: &'a DMatrix<T>) -> Result<Self> {
+        Self::from_slice(matrix.as_slice(), matrix.nrows())
+    }
+
+    fn checked(values: Cow<'a, [T]>, dim: usize) -> Result<Self> {
+        check_positive("the dimension", dim)?;
+        if !values.len().is_multiple_of(dim) {
+            let requirement = format!("a multiple of the dimension, {dim}");
+            return Err(Error::invalid("the number of values", values.len(), requirement));
+        }
+        Ok(Self { values, dim })
+    }
+
+    /// The number of points.
+    pub fn len(&self) -> usize {
+        self.values.len() / self.dim
+    }
+
+    /// Whether there are no points.
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// The number of coordinates in each point.
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// The point at `index`.
+    ///
+    /// # Panics
+    /// If `index` is not below [`len`](Self::len), as a slice does.
+    #[inline]
+    pub fn point(&self, index: usize) -> &[T] {
+        &self.values[index.saturating_mul(self.dim)..][..self.dim]
+    }
+
+    /// The points in order.
+    pub fn iter(&self) -> ChunksExact<'_, T> {
+        self.values.chunks_exact(self.dim)
+    }
+
+    /// All the coordinates, one point after another.
+    pub fn as_slice(&self) -> &[T] {
+        &self.values
+    }
+
+    /// All the coordinates, copied only if they were borrowed.
+    pub fn into_vec(self) -> Vec<T> {
+        self.values.into_owned()
+    }
+}
+
+impl<'b, T: Real> IntoIterator for &'b Points<'_, T> {
+    type Item = &'b [T];
+    type IntoIter = ChunksExact<'b, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<T: Real> fmt::Debug for Points<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Points")
+            .field("len", &self.len())
+            .field("dim", &self.dim)
+            .finish_non_exhaustive()
+    }
+}

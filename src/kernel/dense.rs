@@ -1,0 +1,169 @@
+//! Strided views of dense matrices, and their products.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Par};
+use nalgebra::{Dim, Matrix, RawStorage};
+
+use super::{Element, parallel, precompiled};
+
+/// A borrowed dense matrix with any strides.
+pub(crate) type View<'a, T> = faer::MatRef<'a, T>;
+
+/// A mutably borrowed dense matrix with any strides. Build it from a whole slice and then cut it:
+/// faer 0.24's `from_row_major_slice_with_stride_mut` swaps its strides.
+pub(crate) type ViewMut<'a, T> = faer::MatMut<'a, T>;
+
+/// Borrows a nalgebra matrix or view.
+///
+/// # Safety
+/// The entries must stay alive and unchanged for `'a`.
+#[allow(unsafe_code)]
+unsafe fn view_for<'a, T, R: Dim, C: Dim, S: RawStorage<T, R, C>>(
+    matrix: &Matrix<T, R, C, S>,
+) -> View<'a, T> {
+    let ((rows, columns), (row_stride, column_stride)) = (matrix.shape(), matrix.strides());
+    // SAFETY: `RawStorage` guarantees an initialised entry at every offset within its shape and
+    // strides, all in one allocation, and the caller vouches for the lifetime. No slice can stand in
+    // for this: the gaps of a strided view may be mutably borrowed by someone else.
+    unsafe {
+        View::from_raw_parts(
+            matrix.as_ptr(),
+            rows,
+            columns,
+            row_stride as isize,
+            column_stride as isize,
+        )
+    }
+}
+
+/// The entries of a borrowed nalgebra matrix or view.
+#[allow(unsafe_code)]
+pub(crate) fn view_of<T, R: Dim, C: Dim, S: RawStorage<T, R, C>>(
+    matrix: &Matrix<T, R, C, S>,
+) -> View<'_, T> {
+    // SAFETY: the result holds the shared borrow of `matrix`.
+    unsafe { view_for(matrix) }
+}
+
+/// The entries of a nalgebra view, for as long as the view itself could live.
+#[allow(unsafe_code)]
+pub(crate) fn into_view<'a, T, R: Dim, C: Dim, RS: Dim, CS: Dim>(
+    view: nalgebra::MatrixView<'a, T, R, C, RS, CS>,
+) -> View<'a, T> {
+    // SAFETY: a `MatrixView<'a>` is a shared borrow of its entries for `'a`.
+    unsafe { view_for(&view) }
+}
+
+/// Row `row` as a slice, if its entries are adjacent.
+#[inline]
+pub(crate) fn row_slice<T>(matrix: View<'_, T>, row: usize) -> Option<&[T]> {
+    matrix.row(row).try_as_row_major().map(|row| row.as_slice())
+}
+
+/// What a product does with the values already in its output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Write {
+    Replace,
+    Add,
+}
+
+precompiled! {
+    /// Writes `scale * left * right` to `output`, on the calling thread.
+    pub(crate) fn multiply<T>(output: ViewMut<'_, T>, write: Write, left: View<'_, T>, right: View<'_, T>, scale: T) = multiply_block;
+
+    /// As [`multiply`], on all threads. The tiles depend on the shape alone, so the bits do not
+    /// depend on the thread count.
+    pub(crate) fn multiply_parallel<T>(output: ViewMut<'_, T>, write: Write, left: View<'_, T>, right: View<'_, T>, scale: T) = multiply_tiles;
+
+    /// Copies `source` to the start of `target`, row after row, `stride` values apart.
+    pub(crate) fn copy_rows<T>(source: View<'_, T>, target: &mut [T], stride: usize) = copy_tiles;
+}
+
+fn multiply_block<T: Element>(
+    output: ViewMut<'_, T>,
+    write: Write,
+    left: View<'_, T>,
+    right: View<'_, T>,
+    scale: T,
+) {
+    let accumulate = match write {
+        Write::Replace => Accum::Replace,
+        Write::Add => Accum::Add,
+    };
+    matmul(output, accumulate, left, right, scale, Par::Seq);
+}
+
+fn multiply_tiles<T: Element>(
+    output: ViewMut<'_, T>,
+    write: Write,
+    left: View<'_, T>,
+    right: View<'_, T>,
+    scale: T,
+) {
+    let mut tiles = Vec::new();
+    cut(output, left, right, 0, &mut tiles);
+    parallel::for_each(tiles.into_iter(), |(output, left, right)| {
+        multiply_block(output, write, left, right, scale)
+    });
+}
+
+type Product<'a, T> = (ViewMut<'a, T>, View<'a, T>, View<'a, T>);
+
+/// Halves a product along the output's longer side. Every tile packs its operands anew, so tiles
+/// stay large unless there would be too few to share.
+fn cut<'a, T>(
+    output: ViewMut<'a, T>,
+    left: View<'a, T>,
+    right: View<'a, T>,
+    depth: u32,
+    tiles: &mut Vec<Product<'a, T>>,
+) {
+    const WORTH_SHARING: usize = 1 << 22;
+    let (rows, columns) = output.shape();
+    let longest = match depth {
+        0 => 63,
+        1 | 2 => 255,
+        3 | 4 => 511,
+        _ => 1023,
+    };
+    let side = rows.max(columns);
+    if side <= longest || (rows * columns).saturating_mul(left.ncols()) < WORTH_SHARING {
+        return tiles.push((output, left, right));
+    }
+    let half = (side / 2).next_multiple_of(if side < 256 { 16 } else { 64 });
+    if rows > columns {
+        let ((top, bottom), (upper, lower)) =
+            (output.split_at_row_mut(half), left.split_at_row(half));
+        cut(top, upper, right, depth + 1, tiles);
+        cut(bottom, lower, right, depth + 1, tiles);
+    } else {
+        let ((first, second), (front, back)) =
+            (output.split_at_col_mut(half), right.split_at_col(half));
+        cut(first, left, front, depth + 1, tiles);
+        cut(second, left, back, depth + 1, tiles);
+    }
+}
+
+fn copy_tiles<T: Element>(source: View<'_, T>, target: &mut [T], stride: usize) {
+    /// The rows that stay in cache while a column-major source is turned.
+    const BAND: usize = 128;
+    let (rows, columns) = source.shape();
+    if columns == 0 {
+        return;
+    }
+    for (band, target) in parallel::blocks(rows, BAND).zip(target.chunks_mut(BAND * stride)) {
+        let source = source.subrows(band.start, band.len());
+        if let Some(source) = source.try_as_row_major() {
+            for (row, target) in source.row_iter().zip(target.chunks_mut(stride)) {
+                target[..columns].copy_from_slice(row.as_slice());
+            }
+        } else {
+            for (index, column) in source.col_iter().enumerate() {
+                for (target, value) in target[index..].iter_mut().step_by(stride).zip(column.iter())
+                {
+                    *target = *value;
+                }
+            }
+        }
+    }
+}

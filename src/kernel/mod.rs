@@ -1,0 +1,21 @@
+//! All SIMD, all `faer` calls and all threading.
+
+mod aligned;
+pub(crate) mod bits;
+pub(crate) mod cluster;
+pub(crate) mod dense;
+mod element;
+pub(crate) mod linalg;
+pub(crate) mod parallel;
+pub(crate) mod search;
+pub(crate) mod sets;
+mod simd;
+#[cfg(test)]
+pub(crate) mod testing;
+pub(crate) mod vector;
+
+pub(crate) use aligned::{Aligned, LINE};
+pub(crate) use dense::{View, ViewMut};
+pub(crate) use element::{Element, Vector, pick, precompiled};
+pub use simd::SimdLevel;
+pub(crate) use simd::{level, with_simd};

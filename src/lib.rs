@@ -1,0 +1,39 @@
+//! Randomized sketches.
+
+mod accuracy;
+pub mod ann;
+pub mod bounds;
+mod data;
+pub mod dedup;
+mod error;
+mod kernel;
+pub mod kmeans;
+mod limits;
+pub mod lsq;
+pub mod matmul;
+mod progress;
+mod random;
+mod real;
+pub mod sketch;
+pub mod stream;
+pub mod text;
+
+pub use accuracy::Accuracy;
+pub use data::bits::exports::*;
+pub use data::sets::exports::*;
+pub use data::{MatrixRef, Points};
+pub use error::{Error, Number, Position, Result};
+pub use kernel::SimdLevel;
+pub use limits::Limits;
+pub use nalgebra;
+pub use nalgebra_sparse;
+pub use progress::{Progress, Stage};
+pub use real::Real;
+pub use sketch::{LinearSketch, Sketch};
+
+/// The traits and containers that most programs need: `use randsketch::prelude::*`.
+pub mod prelude {
+    pub use crate::data::bits::exports::*;
+    pub use crate::data::sets::exports::*;
+    pub use crate::{Accuracy, LinearSketch, Points, Real, Sketch};
+}

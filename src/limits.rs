@@ -1,0 +1,85 @@
+//! Memory limits, and allocation that fails with an error instead of aborting.
+
+use bytemuck::Zeroable;
+
+use crate::error::{Error, Result};
+
+/// A cap on the memory that a call may allocate from its parameters alone.
+///
+/// A slip in a dimension should be an error, not an hour of swapping. Every call that allocates
+/// from parameters, rather than from data in hand, obeys the default limit of 4 GiB, and has a twin
+/// whose name ends in `_within` and whose last argument is another `Limits`. A limit only refuses
+/// or bounds a plan: it never changes a sketch's values.
+///
+/// ```
+/// use randsketch::{Error, Limits, sketch::Gaussian};
+///
+/// let refused = Gaussian::<f32>::new_within(1_000, 100, 0, Limits::new(64 << 10));
+/// assert!(matches!(refused, Err(Error::LimitExceeded { needed: 400_000, .. })));
+/// assert!(Gaussian::<f32>::new_within(1_000, 100, 0, Limits::new(1 << 20)).is_ok());
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Limits {
+    max_bytes: usize,
+}
+
+impl Limits {
+    /// Allows up to `max_bytes` for one sketch, plan or loaded value.
+    pub const fn new(max_bytes: usize) -> Self {
+        Self { max_bytes }
+    }
+
+    /// The cap in bytes.
+    pub const fn max_bytes(self) -> usize {
+        self.max_bytes
+    }
+
+    /// Refuses `needed` bytes above the cap. `what` describes them, with the sizes behind them.
+    pub(crate) fn check(
+        self,
+        needed: u128,
+        what: impl FnOnce() -> String,
+        advice: &'static str,
+    ) -> Result<()> {
+        if needed > self.max_bytes as u128 {
+            return Err(Error::LimitExceeded {
+                what: what(),
+                needed,
+                limit: self.max_bytes,
+                advice,
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Default for Limits {
+    /// 4 GiB, or all of a smaller address space.
+    fn default() -> Self {
+        Self::new(usize::try_from(4_u64 << 30).unwrap_or(usize::MAX))
+    }
+}
+
+/// The size of a `rows` x `columns` array of `T`, which cannot overflow.
+pub(crate) fn bytes_of<T>(rows: usize, columns: usize) -> u128 {
+    (rows as u128 * columns as u128).saturating_mul(size_of::<T>() as u128)
+}
+
+/// A zeroed `rows` x `columns` array. The system maps its pages on first use, so the threads that
+/// fill it share that cost.
+pub(crate) fn zeroed<T: Zeroable>(
+    what: &'static str,
+    rows: usize,
+    columns: usize,
+) -> Result<Vec<T>> {
+    rows.checked_mul(columns)
+        .and_then(|len| bytemuck::try_zeroed_vec(len).ok())
+        .ok_or(Error::OutOfMemory { what, bytes: bytes_of::<T>(rows, columns) })
+}
+
+/// Makes room for `additional` more values, so that pushing them cannot fail.
+pub(crate) fn reserve<T>(what: &'static str, values: &mut Vec<T>, additional: usize) -> Result<()> {
+    values
+        .try_reserve(additional)
+        .map_err(|_| Error::OutOfMemory { what, bytes: bytes_of::<T>(additional, 1) })
+}

@@ -1,0 +1,100 @@
+//! Progress reports from long work, and cancellation.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+
+/// How far a long call has come.
+///
+/// Long work takes a callback through its `progress` option and calls it between steps, one call at
+/// a time. Returning [`ControlFlow::Break`] ends the work with [`Error::Cancelled`].
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use randsketch::{Error, Points, distortion::Measure};
+///
+/// let points = Points::from_slice(&[0.0_f32, 1.0, 3.0], 1)?;
+/// let outcome = Measure::new().progress(|_| ControlFlow::Break(())).compare(&points, &points);
+/// assert_eq!(outcome.unwrap_err(), Error::Cancelled);
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What the call is doing.
+    pub stage: Stage,
+    /// The steps of this stage that are finished.
+    pub done: usize,
+    /// The most steps that this stage can take. It may end sooner.
+    pub total: usize,
+}
+
+/// The part of a long call that a [`Progress`] report is about.
+///
+/// ```
+/// assert_eq!(randsketch::Stage::Sketching.to_string(), "sketching");
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Sketching or encoding the input.
+    Sketching,
+    /// Comparing pairs.
+    Comparing,
+    /// Choosing starting centroids.
+    Seeding,
+    /// Factoring a matrix.
+    Factoring,
+    /// The main iteration.
+    Iterating,
+    /// Improving an answer on the original data.
+    Refining,
+    /// Measuring how much effort an accuracy needs.
+    Calibrating,
+}
+
+impl fmt::Display for Stage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Sketching => "sketching",
+            Self::Comparing => "comparing",
+            Self::Seeding => "seeding",
+            Self::Factoring => "factoring",
+            Self::Iterating => "iterating",
+            Self::Refining => "refining",
+            Self::Calibrating => "calibrating",
+        })
+    }
+}
+
+type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
+
+/// The caller's progress callback, if there is one.
+#[derive(Clone, Default)]
+pub(crate) struct Observer(Option<Arc<Callback>>);
+
+impl Observer {
+    pub(crate) fn new(
+        callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self(Some(Arc::new(callback)))
+    }
+
+    /// Reports a step, and fails if the callback cancels.
+    pub(crate) fn report(&self, stage: Stage, done: usize, total: usize) -> Result<()> {
+        match &self.0 {
+            Some(callback) if callback(Progress { stage, done, total }).is_break() => {
+                Err(Error::Cancelled)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.0.is_some() { "Some(callback)" } else { "None" })
+    }
+}

@@ -1,0 +1,95 @@
+//! What every sketch can do.
+
+use std::borrow::Borrow;
+use std::fmt::Debug;
+
+use nalgebra::DMatrix;
+use nalgebra_sparse::CsrMatrix;
+
+use crate::data::{MatrixRef, Points};
+use crate::error::Result;
+use crate::real::Real;
+
+/// A random map from inputs to short summaries, from which the inputs' distance can be estimated.
+///
+/// The map is fixed by its parameters and seed. Only sketches made by the same map can be compared.
+///
+/// ```
+/// use randsketch::{prelude::*, sketch::Gaussian};
+///
+/// let map = Gaussian::for_points(2_000, 2, Accuracy::new(0.1, 1e-6)?, 42)?;
+/// let (a, b) = (map.sketch(&[1.0_f32; 2_000])?, map.sketch(&[2.0; 2_000])?);
+/// let ratio = map.distance(&a, &b)? / 2_000_f64.sqrt();
+/// assert!((0.9..=1.1).contains(&ratio));
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+pub trait Sketch: Debug + Send + Sync {
+    /// What is sketched: a slice of coordinates, borrowed bits, or a set as a slice of items.
+    type Input: ?Sized;
+    /// A borrowed sketch, such as one row of a batch.
+    type View: ?Sized;
+    /// An owned sketch, which dereferences to its view.
+    type Output: Borrow<Self::View>;
+
+    /// The number of coordinates, bits or slots in a sketch.
+    fn output_dim(&self) -> usize;
+
+    /// Sketches one input.
+    ///
+    /// # Errors
+    /// If the input has the wrong length or a value that is not finite, or the sketch overflows.
+    fn sketch(&self, input: &Self::Input) -> Result<Self::Output>;
+
+    /// Estimates the distance between two inputs from their sketches. Each type says which
+    /// distance: Euclidean, Hamming, angle, or one minus the Jaccard similarity.
+    ///
+    /// # Errors
+    /// If either is seen not to be a sketch made by this map.
+    fn distance(&self, a: &Self::View, b: &Self::View) -> Result<f64>;
+}
+
+/// A sketch that is a matrix `S` of `output_dim` rows and `input_dim` columns, and keeps Euclidean
+/// distances.
+///
+/// Every method applies the same `S`, and their results agree up to rounding. Batches run on all
+/// threads, and give the same bits at any thread count. The trait can be used as `dyn`.
+///
+/// Every method fails, and changes nothing, if a length is wrong, if an input is NaN or infinite,
+/// or if a result overflows `T`. The error names the place.
+///
+/// ```
+/// use randsketch::{prelude::*, sketch::{Fjlt, SparseSign}};
+///
+/// let points = Points::from_vec(vec![0.5_f32; 10 * 300], 300)?;
+/// let maps: [Box<dyn LinearSketch<f32>>; 2] =
+///     [Box::new(Fjlt::new(300, 32, 1)?), Box::new(SparseSign::new(300, 32, 1)?)];
+/// for map in &maps {
+///     let sketched = map.sketch_points(&points)?;
+///     assert_eq!((sketched.len(), sketched.dim()), (10, 32));
+/// }
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+pub trait LinearSketch<T: Real>: Sketch<Input = [T], View = [T], Output = Vec<T>> {
+    /// The number of coordinates in an input.
+    fn input_dim(&self) -> usize;
+
+    /// Writes the sketch of `input` over `output`.
+    fn sketch_into(&self, input: &[T], output: &mut [T]) -> Result<()>;
+
+    /// Sketches every point.
+    fn sketch_points(&self, points: &Points<'_, T>) -> Result<Points<'static, T>>;
+
+    /// Sketches every row of a sparse matrix.
+    fn sketch_sparse(&self, rows: &CsrMatrix<T>) -> Result<Points<'static, T>>;
+
+    /// The product `S A`, which sketches each column of `a`. Each thread needs scratch memory for a
+    /// few columns at most.
+    fn sketch_columns(&self, a: MatrixRef<'_, T>) -> Result<DMatrix<T>>;
+
+    /// Updates `output` as if coordinate `index` of its input had grown by `change`.
+    fn update(&self, output: &mut [T], index: usize, change: T) -> Result<()>;
+
+    /// `S` as a dense matrix. It is refused above the [`Limits`](crate::Limits) that the sketch was
+    /// made with.
+    fn to_matrix(&self) -> Result<DMatrix<T>>;
+}
