@@ -20,6 +20,8 @@ pub(crate) enum Shape {
     Points,
     /// A plain matrix.
     Matrix,
+    /// The transpose of the caller's matrix.
+    Transposed,
 }
 
 impl Shape {
@@ -28,6 +30,7 @@ impl Shape {
             Self::Vector => Position::Coordinate(column),
             Self::Points => Position::Point { point: row, coordinate: column },
             Self::Matrix => Position::Entry { row, column },
+            Self::Transposed => Position::Entry { row: column, column: row },
         }
     }
 }

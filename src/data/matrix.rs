@@ -9,6 +9,7 @@ use nalgebra_sparse::CsrMatrix;
 use super::Points;
 use crate::error::{Result, check_size};
 use crate::kernel::{View, dense};
+use crate::limits::zeroed;
 use crate::real::Real;
 
 /// A borrowed matrix: dense with any strides, or sparse.
@@ -84,6 +85,33 @@ impl<'a, T: Real> MatrixRef<'a, T> {
             Layout::SparseRows(csr) => Layout::SparseColumns(csr),
             Layout::SparseColumns(csr) => Layout::SparseRows(csr),
         })
+    }
+
+    /// Whether neighbouring rows share cache lines, so that they are best read several at a time.
+    pub(crate) fn rows_are_interleaved(self) -> bool {
+        match self.0 {
+            Layout::Dense(view) => view.ncols() > 1 && view.row_stride() < view.col_stride(),
+            Layout::SparseRows(_) => false,
+            Layout::SparseColumns(_) => true,
+        }
+    }
+
+    /// The given rows one after another: borrowed if they are stored so, or else copied to `buffer`.
+    pub(crate) fn read_rows<'b>(self, rows: Range<usize>, buffer: &'b mut Vec<T>) -> Result<&'b [T]>
+    where
+        'a: 'b,
+    {
+        if let Layout::Dense(view) = self.0
+            && let Some(flat) = dense::as_flat(view.subrows(rows.start, rows.len()))
+        {
+            return Ok(flat);
+        }
+        let len = rows.len().saturating_mul(self.ncols());
+        if buffer.len() < len {
+            *buffer = zeroed("a block of rows", rows.len(), self.ncols())?;
+        }
+        self.copy_rows(rows, buffer);
+        Ok(&buffer[..len])
     }
 
     /// Writes the given rows, one after another, over the start of `target`.

@@ -60,6 +60,21 @@ pub(crate) fn row_slice<T>(matrix: View<'_, T>, row: usize) -> Option<&[T]> {
     matrix.row(row).try_as_row_major().map(|row| row.as_slice())
 }
 
+/// The rows one after another, if that is how they are stored.
+#[allow(unsafe_code)]
+#[inline]
+pub(crate) fn as_flat<T>(matrix: View<'_, T>) -> Option<&[T]> {
+    let (rows, columns) = matrix.shape();
+    if rows == 0 || columns == 0 {
+        return Some(&[]);
+    }
+    let packed = (columns == 1 || matrix.col_stride() == 1)
+        && (rows == 1 || matrix.row_stride() == columns as isize);
+    // SAFETY: with these strides the view's entries, which it borrows for the result's lifetime,
+    // are exactly the `rows * columns` values from its pointer on.
+    packed.then(|| unsafe { std::slice::from_raw_parts(matrix.as_ptr(), rows * columns) })
+}
+
 /// What a product does with the values already in its output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Write {

@@ -21,6 +21,14 @@ pub(crate) fn grain(cost: usize) -> usize {
     ITEM_COST.div_ceil(cost.max(1))
 }
 
+/// The threads that would share the items. Use it only where the cut cannot change a result.
+pub(crate) fn threads() -> usize {
+    #[cfg(feature = "parallel")]
+    return rayon::current_num_threads();
+    #[cfg(not(feature = "parallel"))]
+    1
+}
+
 /// Runs `work` on every item.
 pub(crate) fn for_each<I: Send>(items: impl Iterator<Item = I> + Send, work: impl Fn(I) + Sync) {
     let outcome = try_for_each_with(
@@ -98,7 +106,7 @@ fn run_workers(most: usize, worker: &(dyn Fn() + Sync)) {
         return worker();
     }
     rayon::in_place_scope(|scope| {
-        for _ in 1..most.min(rayon::current_num_threads()) {
+        for _ in 1..most.min(threads()) {
             scope.spawn(|_| worker());
         }
         worker();

@@ -12,6 +12,9 @@ precompiled! {
     /// The squared Euclidean distance, summed in `T` from the differences, so nothing cancels.
     pub(crate) fn squared_distance<T>(a: &[T], b: &[T]) -> T = squared_distance_at_level;
 
+    /// The squared norm, summed in `T`.
+    pub(crate) fn sum_of_squares<T>(values: &[T]) -> T = sum_of_squares_at_level;
+
     /// `target += scale * source`.
     pub(crate) fn add_scaled<T>(target: &mut [T], scale: T, source: &[T]) = add_scaled_at_level;
 
@@ -50,6 +53,10 @@ fn dot_at_level<T: Element>(a: &[T], b: &[T]) -> T {
 
 fn squared_distance_at_level<T: Element>(a: &[T], b: &[T]) -> T {
     with_simd!(simd => squared_distance_in(simd, a, b))
+}
+
+fn sum_of_squares_at_level<T: Element>(values: &[T]) -> T {
+    with_simd!(simd => dot_in(simd, values, values))
 }
 
 fn add_scaled_at_level<T: Element>(target: &mut [T], scale: T, source: &[T]) {
@@ -164,6 +171,7 @@ mod tests {
                 squared_distance(&a, &b),
                 pairs().map(|(a, b)| (a - b) * (a - b)).sum::<T>()
             );
+            assert_eq!(sum_of_squares(&a), a.iter().map(|a| *a * *a).sum::<T>());
             let (mut sum, three) = (a.clone(), T::narrow(3.0));
             add_scaled(&mut sum, three, &b);
             assert_eq!(sum, pairs().map(|(a, b)| a + three * b).collect::<Vec<_>>());

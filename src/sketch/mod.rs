@@ -1,9 +1,20 @@
-//! The sketches.
+//! The sketches, all behind the [`Sketch`] trait.
+//!
+//! | Your inputs | Sketch | Its size comes from |
+//! |---|---|---|
+//! | long dense vectors | [`Fjlt`] | an accuracy (empirical) |
+//! | sparse vectors, huge dimensions, streams of updates | [`SparseSign`] | an accuracy (empirical) |
+//! | dense vectors, at the smallest size | [`Subspace`] | an accuracy (proved) |
+//! | dense vectors, the textbook way | [`Gaussian`], [`Rademacher`] | an accuracy (proved) |
+//! | vectors with no large coordinate | [`Sampling`] | you |
 
 pub(crate) mod bits;
+mod euclidean;
+mod pointers;
 pub(crate) mod sets;
 mod traits;
 
 pub use bits::exports::*;
+pub use euclidean::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subspace, hadamard};
 pub use sets::exports::*;
 pub use traits::{LinearSketch, Sketch};

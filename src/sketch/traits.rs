@@ -90,6 +90,6 @@ pub trait LinearSketch<T: Real>: Sketch<Input = [T], View = [T], Output = Vec<T>
     fn update(&self, output: &mut [T], index: usize, change: T) -> Result<()>;
 
     /// `S` as a dense matrix. It is refused above the [`Limits`](crate::Limits) that the sketch was
-    /// made with.
+    /// made under.
     fn to_matrix(&self) -> Result<DMatrix<T>>;
 }

@@ -1,0 +1,219 @@
+//! The fast Johnson-Lindenstrauss transform.
+
+use std::borrow::Cow;
+
+use super::operator::{Column, Operator, Parameters, linear_sketch};
+use crate::accuracy::Accuracy;
+use crate::bounds::law::Law;
+use crate::data::MatrixRef;
+use crate::error::{Result, check_at_most};
+use crate::kernel::hadamard::{orthonormal_scale, transform_signed, transform_signed_from};
+use crate::kernel::{Aligned, LINE, parallel, precompiled};
+use crate::limits::{Limits, bytes_of, zeroed};
+use crate::random::{Purpose, Stream};
+use crate::real::Real;
+
+const SIGNS: Purpose = Purpose::new("fjlt signs");
+const COORDINATES: Purpose = Purpose::new("fjlt coordinates");
+
+/// One round leaves an input with few non-zeros far from Gaussian. Two mend that in high
+/// dimensions; the third covers low dimensions and the small failure rates of large point sets.
+const PLANNED_ROUNDS: usize = 3;
+
+/// The fast Johnson-Lindenstrauss transform: random signs, a Walsh-Hadamard transform, and a sample
+/// of distinct coordinates.
+///
+/// It is the quickest sketch of long dense inputs. The input is padded with zeros to a power of two.
+/// Sparse inputs cost as much as dense ones, so give those to [`SparseSign`](super::SparseSign).
+///
+/// **Promise (empirical):** with [`for_points`](Self::for_points), every ratio of sketched to true
+/// distance lies in `[1 - epsilon, 1 + epsilon]`, except with probability delta. It takes the
+/// Gaussian size and three rounds of signs and transform. [`new`](Self::new) is the classic single
+/// round, which is as good on most data but fails far more often on inputs with few non-zeros.
+///
+/// **Cost:** for a padded dimension `d`, `O(d log d)` time a point and round, `d` values of memory a
+/// round, and `O(d)` a thread. An update costs `O(output_dim)` with one round, and as much as a
+/// whole point with more.
+///
+/// ```
+/// use randsketch::{prelude::*, sketch::Fjlt};
+///
+/// let map = Fjlt::<f32>::for_points(10_000, 100, Accuracy::new(0.1, 0.001)?, 42)?;
+/// let (a, b) = (map.sketch(&[0.0; 10_000])?, map.sketch(&[1.0; 10_000])?);
+/// assert!((90.0..=110.0).contains(&map.distance(&a, &b)?));
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+///
+/// Ailon and Chazelle, *The fast Johnson-Lindenstrauss transform and approximate nearest
+/// neighbors*, 2009.
+#[derive(Clone)]
+pub struct Fjlt<T: Real>(Rounds<T>);
+
+impl<T: Real> Fjlt<T> {
+    /// The classic transform of a given size, with one round.
+    ///
+    /// # Errors
+    /// If a dimension is 0, `output_dim` is above the padded `input_dim`, or the signs are above
+    /// the default [`Limits`].
+    pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
+        Self::new_within(input_dim, output_dim, seed, Limits::default())
+    }
+
+    /// As [`new`](Self::new), under other limits.
+    pub fn new_within(
+        input_dim: usize,
+        output_dim: usize,
+        seed: u64,
+        limits: Limits,
+    ) -> Result<Self> {
+        Rounds::new(Parameters::new(input_dim, output_dim, seed)?, 1, limits).map(Self)
+    }
+
+    /// A sketch that keeps every distance among `point_count` points within `accuracy`.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), and if the size needed is above `input_dim`. That error names
+    /// the smallest epsilon that would fit.
+    pub fn for_points(
+        input_dim: usize,
+        point_count: usize,
+        accuracy: Accuracy,
+        seed: u64,
+    ) -> Result<Self> {
+        Self::for_points_within(input_dim, point_count, accuracy, seed, Limits::default())
+    }
+
+    /// As [`for_points`](Self::for_points), under other limits.
+    pub fn for_points_within(
+        input_dim: usize,
+        point_count: usize,
+        accuracy: Accuracy,
+        seed: u64,
+        limits: Limits,
+    ) -> Result<Self> {
+        let output_dim = Law::Gaussian.plan(input_dim, point_count, accuracy)?;
+        Rounds::new(Parameters::new(input_dim, output_dim, seed)?, PLANNED_ROUNDS, limits).map(Self)
+    }
+
+    /// How many times the signs and the transform are applied.
+    pub fn rounds(&self) -> usize {
+        self.0.signs.len() / self.0.padded_dim
+    }
+}
+
+linear_sketch!(Fjlt);
+
+#[derive(Clone)]
+struct Rounds<T: Real> {
+    parameters: Parameters,
+    limits: Limits,
+    padded_dim: usize,
+    /// Each round's signs, times the scale that makes the round orthonormal.
+    signs: Aligned<T>,
+    /// The coordinates that are kept, ascending.
+    kept: Vec<usize>,
+    /// `sqrt(padded_dim / output_dim)`.
+    scale: T,
+}
+
+impl<T: Real> Rounds<T> {
+    fn new(parameters: Parameters, rounds: usize, limits: Limits) -> Result<Self> {
+        let Parameters { input_dim, output_dim, seed } = parameters;
+        let padded_dim = input_dim.checked_next_power_of_two().unwrap_or(usize::MAX);
+        check_at_most("output_dim", output_dim, "input_dim padded to a power of two", padded_dim)?;
+        let bytes =
+            bytes_of::<T>(rounds, padded_dim).saturating_add(bytes_of::<usize>(output_dim, 1));
+        let advice =
+            "use SparseSign, whose memory does not grow with input_dim, or pass larger Limits";
+        parameters.check_memory("an Fjlt", bytes, limits, advice)?;
+        let mut signs = Aligned::zeroed("an Fjlt's signs", rounds, padded_dim)?;
+        for (round, signs) in signs.chunks_exact_mut(padded_dim).enumerate() {
+            Stream::new(seed, SIGNS, round as u64).fill_signs(signs, orthonormal_scale(padded_dim));
+        }
+        let kept = Stream::new(seed, COORDINATES, 0).distinct(output_dim, padded_dim);
+        let scale = T::narrow((padded_dim as f64 / output_dim as f64).sqrt());
+        Ok(Self { parameters, limits, padded_dim, signs, kept, scale })
+    }
+
+    fn workspace(&self) -> Result<Aligned<T>> {
+        Aligned::zeroed("an Fjlt's workspace", self.padded_dim, 1)
+    }
+
+    /// Sketches `input`, which may stop short of `input_dim`.
+    fn transform(&self, input: &[T], workspace: &mut [T], output: &mut [T]) {
+        let (first, later) = self.signs.split_at(self.padded_dim);
+        transform_signed_from(input, first, workspace);
+        for signs in later.chunks_exact(self.padded_dim) {
+            transform_signed(workspace, signs);
+        }
+        for (output, coordinate) in output.iter_mut().zip(&self.kept) {
+            *output = workspace[*coordinate] * self.scale;
+        }
+    }
+}
+
+precompiled! {
+    fn apply<T>(map: &Rounds<T>, inputs: MatrixRef<'_, T>, outputs: &mut [T]) -> Result<()> = transform_rows;
+    fn column<T>(map: &Rounds<T>, index: usize) -> Result<Vec<T>> = transform_basis_vector;
+}
+
+fn transform_rows<T: Real>(
+    map: &Rounds<T>,
+    inputs: MatrixRef<'_, T>,
+    outputs: &mut [T],
+) -> Result<()> {
+    let Parameters { input_dim, output_dim, .. } = map.parameters;
+    // Inputs that lie side by side are gathered a cache line at a time.
+    let together = if inputs.rows_are_interleaved() { LINE / size_of::<T>() } else { 1 };
+    let share = parallel::grain(map.padded_dim).next_multiple_of(together);
+    let parts = parallel::blocks(inputs.nrows(), share).zip(outputs.chunks_mut(share * output_dim));
+    let scratch = || Ok((map.workspace()?, Vec::new()));
+    parallel::try_for_each_with(parts, scratch, |(workspace, gathered), (part, outputs)| {
+        for (start, outputs) in
+            part.step_by(together).zip(outputs.chunks_mut(together * output_dim))
+        {
+            let rows = inputs.read_rows(start..start + outputs.len() / output_dim, gathered)?;
+            for (input, output) in
+                rows.chunks_exact(input_dim).zip(outputs.chunks_exact_mut(output_dim))
+            {
+                map.transform(input, workspace, output);
+            }
+        }
+        Ok(())
+    })
+    .map(drop)
+}
+
+fn transform_basis_vector<T: Real>(map: &Rounds<T>, index: usize) -> Result<Vec<T>> {
+    let mut column = zeroed("a column of an Fjlt", map.kept.len(), 1)?;
+    if map.signs.len() == map.padded_dim {
+        // Entry (i, j) of the Hadamard matrix is -1 to the number of bits that i and j share.
+        let entry = map.signs[index] * map.scale;
+        for (value, row) in column.iter_mut().zip(&map.kept) {
+            *value = if (row & index).count_ones() % 2 == 0 { entry } else { -entry };
+        }
+    } else {
+        let mut basis_vector = zeroed("a column of an Fjlt", index + 1, 1)?;
+        basis_vector[index] = T::ONE;
+        map.transform(&basis_vector, &mut map.workspace()?, &mut column);
+    }
+    Ok(column)
+}
+
+impl<T: Real> Operator<T> for Rounds<T> {
+    fn parameters(&self) -> Parameters {
+        self.parameters
+    }
+
+    fn apply(&self, inputs: MatrixRef<'_, T>, outputs: &mut [T]) -> Result<()> {
+        apply(self, inputs, outputs)
+    }
+
+    fn column(&self, index: usize) -> Result<Column<'_, T>> {
+        Ok(Column::Dense(Cow::Owned(column(self, index)?)))
+    }
+
+    fn limits(&self) -> Limits {
+        self.limits
+    }
+}

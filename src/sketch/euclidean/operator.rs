@@ -1,0 +1,301 @@
+//! The calls of [`LinearSketch`](crate::LinearSketch), with all their checks, written once over the
+//! two things that a linear map must know how to do.
+
+use std::borrow::Cow;
+
+use nalgebra::DMatrix;
+use nalgebra_sparse::CsrMatrix;
+
+use crate::data::{
+    MatrixRef, Points, Shape, check_finite, check_finite_vector, overflow, sparse_row_within,
+};
+use crate::error::{Error, Position, Result, check_index, check_positive, check_size};
+use crate::kernel::{parallel, precompiled, vector};
+use crate::limits::{Limits, bytes_of, zeroed};
+use crate::real::Real;
+
+/// What fixes a sketch of a given kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Parameters {
+    pub(super) input_dim: usize,
+    pub(super) output_dim: usize,
+    pub(super) seed: u64,
+}
+
+impl Parameters {
+    pub(super) fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
+        check_positive("input_dim", input_dim)?;
+        check_positive("output_dim", output_dim)?;
+        Ok(Self { input_dim, output_dim, seed })
+    }
+
+    /// Refuses a `kind` of sketch that takes `bytes`, above the limit.
+    pub(super) fn check_memory(
+        self,
+        kind: &str,
+        bytes: u128,
+        limits: Limits,
+        advice: &'static str,
+    ) -> Result<()> {
+        limits.check(
+            bytes,
+            || format!("{kind} from {} to {} dimensions", self.input_dim, self.output_dim),
+            advice,
+        )
+    }
+}
+
+/// One column of a sketch's matrix.
+pub(super) enum Column<'a, T: Real> {
+    Dense(Cow<'a, [T]>),
+    /// The distinct rows that are not zero, and their values.
+    Sparse(Vec<(usize, T)>),
+}
+
+impl<T: Real> Column<'_, T> {
+    fn for_each(&self, mut visit: impl FnMut(usize, T)) {
+        match self {
+            Self::Dense(values) => {
+                values.iter().enumerate().for_each(|(row, value)| visit(row, *value))
+            }
+            Self::Sparse(entries) => entries.iter().for_each(|&(row, value)| visit(row, value)),
+        }
+    }
+}
+
+/// A linear map, with no checks of its own.
+pub(super) trait Operator<T: Real>: Sync {
+    fn parameters(&self) -> Parameters;
+
+    /// Writes the sketch of each row of `inputs`, one after another, over the zeros in `outputs`.
+    fn apply(&self, inputs: MatrixRef<'_, T>, outputs: &mut [T]) -> Result<()>;
+
+    fn column(&self, index: usize) -> Result<Column<'_, T>>;
+
+    /// Whether a NaN in any coordinate reaches the output, so that the input needs no scan.
+    fn reads_every_coordinate(&self) -> bool {
+        true
+    }
+
+    /// The limits that the matrix must fit, when it is asked for.
+    fn limits(&self) -> Limits;
+}
+
+precompiled! {
+    pub(super) fn sketch<T>(map: &dyn Operator<T>, input: &[T]) -> Result<Vec<T>> = of_vector;
+    pub(super) fn sketch_rows<T>(map: &dyn Operator<T>, rows: MatrixRef<'_, T>) -> Result<Points<'static, T>> = of_rows;
+    pub(super) fn sketch_columns<T>(map: &dyn Operator<T>, a: MatrixRef<'_, T>) -> Result<DMatrix<T>> = of_columns;
+    pub(super) fn update<T>(map: &dyn Operator<T>, output: &mut [T], index: usize, change: T) -> Result<()> = add_column;
+    pub(super) fn to_matrix<T>(map: &dyn Operator<T>) -> Result<DMatrix<T>> = all_columns;
+    pub(super) fn distance<T>(map: &dyn Operator<T>, a: &[T], b: &[T]) -> Result<f64> = between;
+}
+
+pub(super) fn sketch_into<T: Real>(
+    map: &dyn Operator<T>,
+    input: &[T],
+    output: &mut [T],
+) -> Result<()> {
+    check_size("the output's length", map.parameters().output_dim, output.len())?;
+    // Through a second buffer, because an overflow shows only once the sketch is complete.
+    output.copy_from_slice(&sketch(map, input)?);
+    Ok(())
+}
+
+fn of_vector<T: Real>(map: &dyn Operator<T>, input: &[T]) -> Result<Vec<T>> {
+    check_size("the input's length", map.parameters().input_dim, input.len())?;
+    checked_product(map, MatrixRef::from_row_major(input, 1, input.len())?, Shape::Vector)
+}
+
+fn of_rows<T: Real>(map: &dyn Operator<T>, rows: MatrixRef<'_, T>) -> Result<Points<'static, T>> {
+    let Parameters { input_dim, output_dim, .. } = map.parameters();
+    check_size("the points' dimension", input_dim, rows.ncols())?;
+    Points::from_vec(checked_product(map, rows, Shape::Points)?, output_dim)
+}
+
+fn of_columns<T: Real>(map: &dyn Operator<T>, a: MatrixRef<'_, T>) -> Result<DMatrix<T>> {
+    let Parameters { input_dim, output_dim, .. } = map.parameters();
+    check_size("the matrix's number of rows", input_dim, a.nrows())?;
+    Ok(DMatrix::from_vec(
+        output_dim,
+        a.ncols(),
+        checked_product(map, a.transpose(), Shape::Transposed)?,
+    ))
+}
+
+/// The sketches of the rows of `inputs`, known to be finite.
+fn checked_product<T: Real>(
+    map: &dyn Operator<T>,
+    inputs: MatrixRef<'_, T>,
+    shape: Shape,
+) -> Result<Vec<T>> {
+    let (count, output_dim) = (inputs.nrows(), map.parameters().output_dim);
+    let mut outputs = zeroed("the sketches", count, output_dim)?;
+    if count == 0 {
+        return Ok(outputs);
+    }
+    if !map.reads_every_coordinate() {
+        check_finite("the input", inputs, shape)?;
+    }
+    map.apply(inputs, &mut outputs)?;
+    if let Err(Error::NonFinite { position, .. }) =
+        check_finite("the sketch", MatrixRef::from_row_major(&outputs, count, output_dim)?, shape)
+    {
+        check_finite("the input", inputs, shape)?;
+        return Err(overflow::<T>("the sketch", position));
+    }
+    Ok(outputs)
+}
+
+fn add_column<T: Real>(
+    map: &dyn Operator<T>,
+    output: &mut [T],
+    index: usize,
+    change: T,
+) -> Result<()> {
+    let Parameters { input_dim, output_dim, .. } = map.parameters();
+    check_size("the output's length", output_dim, output.len())?;
+    check_index("coordinate", index, input_dim)?;
+    if !change.is_finite() {
+        return Err(Error::invalid("change", change.widen(), "finite"));
+    }
+    let column = map.column(index)?;
+    let mut spoilt = usize::MAX;
+    column.for_each(|row, entry| {
+        spoilt =
+            spoilt.min(if (output[row] + entry * change).is_finite() { usize::MAX } else { row });
+    });
+    if spoilt != usize::MAX {
+        check_finite_vector("the output", output)?;
+        return Err(overflow::<T>("the sketch", Position::Coordinate(spoilt)));
+    }
+    column.for_each(|row, entry| output[row] += entry * change);
+    Ok(())
+}
+
+fn all_columns<T: Real>(map: &dyn Operator<T>) -> Result<DMatrix<T>> {
+    let parameters @ Parameters { input_dim, output_dim, .. } = map.parameters();
+    let advice = "apply the sketch instead of forming its matrix";
+    parameters.check_memory(
+        "a dense matrix",
+        bytes_of::<T>(output_dim, input_dim),
+        map.limits(),
+        advice,
+    )?;
+    let mut entries = zeroed("the sketch's matrix", output_dim, input_dim)?;
+    parallel::try_for_each(entries.chunks_exact_mut(output_dim).enumerate(), |(index, target)| {
+        map.column(index)?.for_each(|row, entry| target[row] = entry);
+        Ok(())
+    })?;
+    Ok(DMatrix::from_vec(output_dim, input_dim, entries))
+}
+
+fn between<T: Real>(map: &dyn Operator<T>, a: &[T], b: &[T]) -> Result<f64> {
+    check_size("the first sketch's length", map.parameters().output_dim, a.len())?;
+    check_size("the second sketch's length", map.parameters().output_dim, b.len())?;
+    let distance = vector::distance(a, b);
+    if !distance.is_finite() {
+        check_finite_vector("the first sketch", a)?;
+        check_finite_vector("the second sketch", b)?;
+        return Err(overflow::<f64>("the distance", Position::Whole));
+    }
+    Ok(distance)
+}
+
+/// Runs `visit(coordinate, first, inputs, values, outputs)` over a CSR matrix whose *columns* are
+/// the inputs, for each coordinate that has entries. Each thread owns the `outputs` of a range of
+/// inputs that begins at `first`, and meets their coordinates in order.
+pub(super) fn for_each_coordinate<T: Real>(
+    csr: &CsrMatrix<T>,
+    outputs: &mut [T],
+    visit: impl Fn(usize, usize, &[usize], &[T], &mut [T]) + Sync,
+) {
+    if outputs.is_empty() {
+        return;
+    }
+    // Every range walks all the rows, so there are no more ranges than threads.
+    let (share, output_dim) =
+        (csr.ncols().div_ceil(parallel::threads()), outputs.len() / csr.ncols());
+    let ranges = parallel::blocks(csr.ncols(), share).zip(outputs.chunks_mut(share * output_dim));
+    parallel::for_each(ranges, |(range, outputs)| {
+        for coordinate in 0..csr.nrows() {
+            let (inputs, values) = sparse_row_within(csr, coordinate, range.clone());
+            if !inputs.is_empty() {
+                visit(coordinate, range.start, inputs, values, outputs);
+            }
+        }
+    });
+}
+
+/// Implements the public traits for `$name<T>`, a wrapper around an [`Operator`]. A blanket
+/// implementation would hide the methods from each type's documentation.
+macro_rules! linear_sketch {
+    ($name:ident) => {
+        const _: () = {
+            use $crate::sketch::euclidean::operator::{self, Operator};
+            use $crate::{LinearSketch, MatrixRef, Points, Real, Result, Sketch};
+
+            impl<T: Real> Sketch for $name<T> {
+                type Input = [T];
+                type View = [T];
+                type Output = Vec<T>;
+
+                fn output_dim(&self) -> usize {
+                    self.0.parameters().output_dim
+                }
+
+                fn sketch(&self, input: &[T]) -> Result<Vec<T>> {
+                    operator::sketch(&self.0, input)
+                }
+
+                fn distance(&self, a: &[T], b: &[T]) -> Result<f64> {
+                    operator::distance(&self.0, a, b)
+                }
+            }
+
+            impl<T: Real> LinearSketch<T> for $name<T> {
+                fn input_dim(&self) -> usize {
+                    self.0.parameters().input_dim
+                }
+
+                fn sketch_into(&self, input: &[T], output: &mut [T]) -> Result<()> {
+                    operator::sketch_into(&self.0, input, output)
+                }
+
+                fn sketch_points(&self, points: &Points<'_, T>) -> Result<Points<'static, T>> {
+                    operator::sketch_rows(&self.0, points.into())
+                }
+
+                fn sketch_sparse(
+                    &self,
+                    rows: &nalgebra_sparse::CsrMatrix<T>,
+                ) -> Result<Points<'static, T>> {
+                    operator::sketch_rows(&self.0, rows.into())
+                }
+
+                fn sketch_columns(&self, a: MatrixRef<'_, T>) -> Result<nalgebra::DMatrix<T>> {
+                    operator::sketch_columns(&self.0, a)
+                }
+
+                fn update(&self, output: &mut [T], index: usize, change: T) -> Result<()> {
+                    operator::update(&self.0, output, index, change)
+                }
+
+                fn to_matrix(&self) -> Result<nalgebra::DMatrix<T>> {
+                    operator::to_matrix(&self.0)
+                }
+            }
+
+            impl<T: Real> std::fmt::Debug for $name<T> {
+                fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                    let parameters = self.0.parameters();
+                    f.debug_struct(stringify!($name))
+                        .field("input_dim", &parameters.input_dim)
+                        .field("output_dim", &parameters.output_dim)
+                        .field("seed", &parameters.seed)
+                        .finish_non_exhaustive()
+                }
+            }
+        };
+    };
+}
+pub(super) use linear_sketch;

@@ -1,0 +1,271 @@
+//! The sparse sign sketch, and CountSketch.
+
+use std::marker::PhantomData;
+
+use nalgebra_sparse::CsrMatrix;
+
+use super::operator::{Column, Operator, Parameters, for_each_coordinate, linear_sketch};
+use crate::accuracy::Accuracy;
+use crate::bounds::law::{Law, sparse_sign_nonzeros};
+use crate::bounds::search::ln_delta_per_pair;
+use crate::data::{Layout, MatrixRef, sparse_row};
+use crate::error::{Result, check_at_most, check_positive};
+use crate::kernel::scatter::{Columns, Pattern, TILE, Tile, add_panel, add_vector};
+use crate::kernel::{Aligned, LINE, View, dense, parallel, precompiled};
+use crate::limits::Limits;
+use crate::random::{Purpose, Stream};
+use crate::real::Real;
+
+const KEY: Purpose = Purpose::new("sparse sign");
+const DEFAULT_NONZEROS: usize = 8;
+/// A row is picked with 31 bits, which are uniform to within 1 part in 8 at this many rows a block,
+/// and far better at any useful size.
+const MAX_OUTPUT_DIM: usize = 1 << 28;
+
+/// A sparse matrix with a few entries `±1 / sqrt(nonzeros)` in each column, one in each of as many
+/// row blocks. With one entry it is CountSketch.
+///
+/// It is the sketch for sparse inputs, for huge dimensions and for streams of updates: the columns
+/// come from a hash, so nothing is stored. [`Fjlt`](super::Fjlt) is quicker on long dense inputs
+/// when the distances must be promised.
+///
+/// **Promise (empirical):** with [`for_points`](Self::for_points), every ratio of sketched to true
+/// distance lies in `[1 - epsilon, 1 + epsilon]`, except with probability delta. It takes 5% more
+/// than the Gaussian size, and about `ln(pairs / delta) / (2 epsilon)` entries a column. The 8
+/// entries of [`new`](Self::new) are as good on most data, but not on points that differ in only a
+/// few coordinates.
+///
+/// **Cost:** `nonzeros` additions for each non-zero of the input, or for an update. Memory does not
+/// grow with `input_dim`.
+///
+/// ```
+/// use randsketch::{prelude::*, sketch::SparseSign};
+///
+/// let map = SparseSign::<f64>::new(usize::MAX, 256, 42)?;
+/// let mut sketch = vec![0.0; 256];
+/// map.update(&mut sketch, 4_000_000_000, 3.0)?;
+/// assert!((map.distance(&sketch, &[0.0; 256])? - 3.0).abs() < 1e-12);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+///
+/// Kane and Nelson, *Sparser Johnson-Lindenstrauss transforms*, 2014.
+#[derive(Clone)]
+pub struct SparseSign<T: Real>(Hashed<T>);
+
+impl<T: Real> SparseSign<T> {
+    /// A sketch of a given size with 8 entries a column, or `output_dim` if that is fewer.
+    ///
+    /// # Errors
+    /// If a dimension is 0, or `output_dim` is above 2^28.
+    pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
+        Self::with_nonzeros(input_dim, output_dim, DEFAULT_NONZEROS.min(output_dim), seed)
+    }
+
+    /// CountSketch, also known as feature hashing: one entry a column.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    pub fn count_sketch(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
+        Self::with_nonzeros(input_dim, output_dim, 1, seed)
+    }
+
+    /// A sketch of a given size with `nonzeros` entries a column.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), and if `nonzeros` is 0 or above `output_dim`.
+    pub fn with_nonzeros(
+        input_dim: usize,
+        output_dim: usize,
+        nonzeros: usize,
+        seed: u64,
+    ) -> Result<Self> {
+        let parameters = Parameters::new(input_dim, output_dim, seed)?;
+        check_at_most("output_dim", output_dim, "2^28", MAX_OUTPUT_DIM)?;
+        check_positive("nonzeros", nonzeros)?;
+        check_at_most("nonzeros", nonzeros, "output_dim", output_dim)?;
+        let pattern = Pattern::new(Stream::new(seed, KEY, 0).word(), output_dim as u32, nonzeros);
+        Ok(Self(Hashed { parameters, pattern, element: PhantomData }))
+    }
+
+    /// A sketch that keeps every distance among `point_count` points within `accuracy`.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), and if the size needed is above `input_dim`. That error names
+    /// the smallest epsilon that would fit.
+    pub fn for_points(
+        input_dim: usize,
+        point_count: usize,
+        accuracy: Accuracy,
+        seed: u64,
+    ) -> Result<Self> {
+        let output_dim = Law::SparseSign.plan(input_dim, point_count, accuracy)?;
+        let needed = sparse_sign_nonzeros(
+            accuracy.epsilon(),
+            ln_delta_per_pair(point_count, accuracy.delta())?,
+        );
+        Self::with_nonzeros(
+            input_dim,
+            output_dim,
+            needed.max(DEFAULT_NONZEROS.min(output_dim / 2)),
+            seed,
+        )
+    }
+
+    /// The entries in each column.
+    pub fn nonzeros(&self) -> usize {
+        self.0.pattern.nonzeros()
+    }
+
+    /// Adds `S[:, offset..offset + a.nrows()] * a` to the column-major `sums`, which must have
+    /// `output_dim * a.ncols()` values. Neither `a` nor the result is checked to be finite.
+    pub(crate) fn add_block(
+        &self,
+        a: MatrixRef<'_, T>,
+        offset: usize,
+        sums: &mut [T],
+    ) -> Result<()> {
+        add(&self.0, a.transpose(), offset, sums)
+    }
+}
+
+linear_sketch!(SparseSign);
+
+#[derive(Clone)]
+struct Hashed<T> {
+    parameters: Parameters,
+    pattern: Pattern,
+    element: PhantomData<T>,
+}
+
+precompiled! {
+    /// Adds the sketch of each row of `inputs`, whose first coordinate is `offset`, to its output.
+    fn add<T>(map: &Hashed<T>, inputs: MatrixRef<'_, T>, offset: usize, outputs: &mut [T]) -> Result<()> = add_by_layout;
+}
+
+fn add_by_layout<T: Real>(
+    map: &Hashed<T>,
+    inputs: MatrixRef<'_, T>,
+    offset: usize,
+    outputs: &mut [T],
+) -> Result<()> {
+    let output_dim = map.parameters.output_dim;
+    match inputs.layout() {
+        Layout::Dense(view) if view.nrows() > 2 => {
+            add_panels(map, view, inputs.rows_are_interleaved(), offset, outputs)
+        }
+        Layout::Dense(view) => {
+            parallel::try_for_each(outputs.chunks_mut(output_dim).enumerate(), |(input, output)| {
+                let mut gathered = Vec::new();
+                let values = MatrixRef::dense(view).read_rows(input..input + 1, &mut gathered)?;
+                add_vector(
+                    &map.pattern,
+                    &mut Tile::new(),
+                    Columns::Consecutive,
+                    offset,
+                    values,
+                    output,
+                );
+                Ok(())
+            })
+        }
+        Layout::SparseRows(csr) => add_sparse_rows(map, csr, offset, outputs),
+        Layout::SparseColumns(csr) => {
+            for_each_coordinate(csr, outputs, |coordinate, first, inputs, values, outputs| {
+                for (row, entry) in map.pattern.column::<T>(offset + coordinate) {
+                    for (input, value) in inputs.iter().zip(values) {
+                        outputs[(input - first) * output_dim + row] += entry * *value;
+                    }
+                }
+            });
+            Ok(())
+        }
+    }
+}
+
+fn add_sparse_rows<T: Real>(
+    map: &Hashed<T>,
+    csr: &CsrMatrix<T>,
+    offset: usize,
+    outputs: &mut [T],
+) -> Result<()> {
+    let output_dim = map.parameters.output_dim;
+    let share = parallel::grain(
+        (csr.nnz() / csr.nrows().max(1) + 1).saturating_mul(map.pattern.nonzeros()),
+    );
+    let parts = outputs.chunks_mut(share.saturating_mul(output_dim)).enumerate();
+    parallel::try_for_each_with(
+        parts,
+        || Ok(Tile::new()),
+        |tile, (part, outputs)| {
+            for (input, output) in (part * share..).zip(outputs.chunks_exact_mut(output_dim)) {
+                let (coordinates, values) = sparse_row(csr, input);
+                add_vector(
+                    &map.pattern,
+                    tile,
+                    Columns::Listed(coordinates),
+                    offset,
+                    values,
+                    output,
+                );
+            }
+            Ok(())
+        },
+    )
+    .map(drop)
+}
+
+/// Sketches a panel of inputs at a time with their values side by side, so that one hash serves
+/// them all and each update is a whole vector.
+fn add_panels<T: Real>(
+    map: &Hashed<T>,
+    inputs: View<'_, T>,
+    interleaved: bool,
+    offset: usize,
+    outputs: &mut [T],
+) -> Result<()> {
+    /// The sums of a panel should stay in the second-level cache.
+    const SUMS_BYTES: usize = 512 << 10;
+    let (output_dim, line) = (map.parameters.output_dim, LINE / size_of::<T>());
+    // Interleaved inputs are read in runs of one panel's width, which must not be too short.
+    let lines = if interleaved { 4 } else { (SUMS_BYTES / LINE / output_dim).clamp(1, 4) };
+    let width = line << lines.min(inputs.nrows().div_ceil(2 * line)).ilog2();
+    let scratch = || {
+        let panel = Aligned::<T>::zeroed("a panel of inputs", TILE, width)?;
+        Ok((Tile::new(), panel, Aligned::<T>::zeroed("a panel of sketches", output_dim, width)?))
+    };
+    let parts = parallel::blocks(inputs.nrows(), width).zip(outputs.chunks_mut(width * output_dim));
+    parallel::try_for_each_with(parts, scratch, |(tile, panel, sums), (part, outputs)| {
+        let values = inputs.subrows(part.start, part.len()).transpose();
+        sums.fill(T::ZERO);
+        for coordinates in parallel::blocks(values.nrows(), TILE) {
+            dense::copy_rows(values.subrows(coordinates.start, coordinates.len()), panel, width);
+            let columns = offset + coordinates.start..offset + coordinates.end;
+            add_panel(&map.pattern, tile, columns, panel, sums, width);
+        }
+        for (input, output) in outputs.chunks_exact_mut(output_dim).enumerate() {
+            for (output, sum) in output.iter_mut().zip(sums[input..].iter().step_by(width)) {
+                *output += *sum;
+            }
+        }
+        Ok(())
+    })
+    .map(drop)
+}
+
+impl<T: Real> Operator<T> for Hashed<T> {
+    fn parameters(&self) -> Parameters {
+        self.parameters
+    }
+
+    fn apply(&self, inputs: MatrixRef<'_, T>, outputs: &mut [T]) -> Result<()> {
+        add(self, inputs, 0, outputs)
+    }
+
+    fn column(&self, index: usize) -> Result<Column<'_, T>> {
+        Ok(Column::Sparse(self.pattern.column(index).collect()))
+    }
+
+    fn limits(&self) -> Limits {
+        Limits::default()
+    }
+}
