@@ -1,3 +1,12 @@
-//! To be written.
+//! Sets of 64-bit items, and their exact similarity.
 
-pub(crate) mod exports {}
+mod batch;
+mod overlap;
+
+pub use batch::Sets;
+pub use overlap::jaccard;
+pub(crate) use overlap::{ascending, jaccard_at_least, jaccard_of_ascending};
+
+pub(crate) mod exports {
+    pub use super::Sets;
+}

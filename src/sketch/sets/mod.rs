@@ -1,3 +1,17 @@
-//! To be written.
+//! Sketches of sets, which estimate the Jaccard similarity.
 
-pub(crate) mod exports {}
+mod batch;
+mod fast;
+mod minhash;
+mod signature;
+
+pub use batch::Signatures;
+pub use fast::FastMinHash;
+pub use minhash::MinHash;
+pub(crate) use signature::{Origin, Signer};
+pub use signature::{Scheme, Signature, SignatureView};
+
+pub(crate) mod exports {
+    pub use super::{FastMinHash, MinHash, Scheme, Signature, SignatureView, Signatures};
+    pub use crate::data::sets::jaccard;
+}

@@ -1,0 +1,47 @@
+//! The exact Jaccard similarity.
+
+use crate::kernel::sets::count_shared;
+
+/// The exact Jaccard similarity of two sets: the share of their union that lies in both.
+///
+/// Order and repeats do not matter. An empty set resembles nothing, so its similarity is 0, even
+/// to another empty set. Ascending items without repeats take linear time; others are copied and
+/// sorted first.
+///
+/// ```
+/// use randsketch::sketch::jaccard;
+///
+/// assert_eq!(jaccard(&[1, 2, 3], &[4, 3, 2, 2]), 0.5);
+/// assert_eq!(jaccard(&[], &[]), 0.0);
+/// ```
+pub fn jaccard(a: &[u64], b: &[u64]) -> f64 {
+    jaccard_of_ascending(ascending(a, &mut Vec::new()), ascending(b, &mut Vec::new()))
+}
+
+/// `set` in ascending order without repeats: itself if it is so already, or else made in `scratch`.
+pub(crate) fn ascending<'a>(set: &'a [u64], scratch: &'a mut Vec<u64>) -> &'a [u64] {
+    if set.is_sorted_by(|a, b| a < b) {
+        return set;
+    }
+    scratch.clear();
+    scratch.extend_from_slice(set);
+    scratch.sort_unstable();
+    scratch.dedup();
+    scratch
+}
+
+/// [`jaccard`] of two [`ascending`] sets.
+pub(crate) fn jaccard_of_ascending(a: &[u64], b: &[u64]) -> f64 {
+    jaccard_at_least(a, b, 0.0).unwrap_or(0.0)
+}
+
+/// [`jaccard`] of two [`ascending`] sets, if it is at least `threshold`. It stops reading once the
+/// threshold is out of reach.
+pub(crate) fn jaccard_at_least(a: &[u64], b: &[u64], threshold: f64) -> Option<f64> {
+    let total = a.len() + b.len();
+    // Rounded down, so that only the division below decides a pair on the boundary.
+    let needed = (total as f64 * threshold / (1.0 + threshold)) as usize;
+    let shared = count_shared(a, b, needed)?;
+    let similarity = shared as f64 / (total - shared).max(1) as f64;
+    (similarity >= threshold).then_some(similarity)
+}

@@ -1,0 +1,149 @@
+//! Fast Similarity Sketching: in each round, every item falls into one slot.
+//!
+//! A slot's value orders first by round and then by hash. The rounds share the 32 bits unevenly:
+//! round 0, where a large set's items compete, takes half of all values; the other random rounds
+//! share a quarter; and the closing round, in which every item visits every slot, takes the rest.
+
+use fearless_simd::prelude::*;
+
+use super::{CHUNK, hash_items};
+use crate::kernel::with_simd;
+use crate::random::{GOLDEN, mix};
+
+/// The most slots: beyond it, a round would have under 1,024 values, and ties would show.
+pub(crate) const MAX_ROUND_SLOTS: usize = 1 << 20;
+
+const LATER_ROUNDS: u32 = 1 << 31;
+const CLOSING_ROUND: u32 = 3 << 30;
+
+/// The hash function of one round, and the values `floor..floor + width` that it gives.
+#[derive(Clone, Copy)]
+struct Round {
+    key: u64,
+    floor: u32,
+    width: u32,
+}
+
+impl Round {
+    /// Round `index` of `2 * slots`. Round `slots + j` is the closing round of slot `j`.
+    #[inline(always)]
+    fn new(key: u64, index: usize, slots: usize) -> Self {
+        let (floor, width) = if index == 0 {
+            (0, LATER_ROUNDS)
+        } else if index < slots {
+            let width = (CLOSING_ROUND - LATER_ROUNDS) / slots as u32;
+            (LATER_ROUNDS + index as u32 * width, width)
+        } else {
+            (CLOSING_ROUND, super::EMPTY - CLOSING_ROUND)
+        };
+        Self { key: mix(key.wrapping_add(GOLDEN.wrapping_mul(index as u64))), floor, width }
+    }
+
+    #[inline(always)]
+    fn value(self, hash: u64) -> u32 {
+        self.floor + (((hash >> 32) * u64::from(self.width)) >> 32) as u32
+    }
+}
+
+#[inline(always)]
+fn slot_of(hash: u64, slots: usize) -> usize {
+    ((u64::from(hash as u32) * slots as u64) >> 32) as usize
+}
+
+/// Lowers each slot to the least value of `items` in it.
+pub(crate) fn absorb_in_rounds(key: u64, items: &[u64], slots: &mut [u32]) {
+    if !items.is_empty() {
+        with_simd!(simd => absorb_in(simd, key, items, slots));
+    }
+}
+
+#[inline(always)]
+fn absorb_in<S: Simd>(simd: S, key: u64, items: &[u64], slots: &mut [u32]) {
+    let size = slots.len();
+    let mut hashes = [0; CHUNK];
+    // Looking for the highest slot costs about as much as this many rounds.
+    let stride = size.div_ceil(16 * items.len());
+    for first in (0..size).step_by(stride) {
+        if first > 0 && highest(slots) < Round::new(key, first, size).floor {
+            return;
+        }
+        for index in first..size.min(first + stride) {
+            scatter(simd, Round::new(key, index, size), items, slots, &mut hashes);
+        }
+    }
+    for (index, slot) in slots.iter_mut().enumerate() {
+        if *slot >= CLOSING_ROUND {
+            let round = Round::new(key, size + index, size);
+            for item in items {
+                *slot = (*slot).min(round.value(mix(item.wrapping_add(round.key))));
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn highest(slots: &[u32]) -> u32 {
+    slots.iter().fold(0, |highest, slot| highest.max(*slot))
+}
+
+#[inline(always)]
+fn scatter<S: Simd>(simd: S, round: Round, items: &[u64], slots: &mut [u32], hashes: &mut [u64]) {
+    for items in items.chunks(CHUNK) {
+        hash_items(simd, items, round.key, 0, hashes);
+        for &hash in &hashes[..items.len()] {
+            let slot = &mut slots[slot_of(hash, slots.len())];
+            *slot = (*slot).min(round.value(hash));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::sets::EMPTY;
+    use crate::kernel::testing::at_every_level;
+
+    /// Every round in full, with no early stop.
+    fn naive(key: u64, items: &[u64], size: usize) -> Vec<u32> {
+        let mut slots = vec![EMPTY; size];
+        for index in 0..2 * size {
+            let round = Round::new(key, index, size);
+            for item in items {
+                let hash = mix(item.wrapping_add(round.key));
+                let slot = if index < size { slot_of(hash, size) } else { index - size };
+                slots[slot] = slots[slot].min(round.value(hash));
+            }
+        }
+        slots
+    }
+
+    #[test]
+    fn every_level_matches_the_naive_loop() {
+        let distinct: Vec<u64> = (0..9_000).collect();
+        let repeated: Vec<u64> = (0..9_000).map(|item| item % 50).collect();
+        for items in [distinct, repeated] {
+            for len in (0..20).chain([255, 256, 257, 1_000, 3_001, 9_000]) {
+                for (key, size) in [1, 2, 17, 128, 300].into_iter().enumerate() {
+                    let expected = naive(key as u64, &items[..len], size);
+                    at_every_level(|| {
+                        for cut in [0, len / 3, len.saturating_sub(1)] {
+                            let mut slots = vec![EMPTY; size];
+                            absorb_in_rounds(key as u64, &items[..cut], &mut slots);
+                            absorb_in_rounds(key as u64, &items[cut..len], &mut slots);
+                            assert_eq!(slots, expected);
+                        }
+                    });
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn each_round_lies_wholly_below_the_next() {
+        for size in [1, 2, 3, 1_000, MAX_ROUND_SLOTS] {
+            let round = |index| Round::new(0, index, size);
+            assert!((0..size).all(|index| round(index).value(u64::MAX) < round(index + 1).floor));
+            assert!(round(size).value(u64::MAX) < EMPTY);
+        }
+    }
+}

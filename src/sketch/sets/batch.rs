@@ -1,0 +1,120 @@
+//! A batch of signatures.
+
+use std::fmt;
+
+use super::{Origin, SignatureView, Signer};
+use crate::data::sets::Sets;
+use crate::error::Result;
+use crate::kernel::parallel;
+use crate::limits::{reserve, zeroed};
+use crate::progress::{Observer, Stage};
+
+/// The signatures of many sets in one flat buffer, at 4 bytes a slot and 12 more a signature.
+///
+/// They all share one scheme, size and seed. To collect the signatures of a corpus that does not
+/// fit in memory, sketch it batch by batch and [`append`](Self::append).
+///
+/// ```
+/// use randsketch::{prelude::*, sketch::MinHash};
+///
+/// let minhash = MinHash::new(128, 0)?;
+/// let mut signatures = minhash.sketch_sets(&Sets::from_iter([[1, 2], [3, 4]]))?;
+/// signatures.push(&minhash.sketch(&[2, 1])?)?;
+/// assert_eq!(signatures.signature(0).jaccard(signatures.signature(2))?, 1.0);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, PartialEq, Eq)]
+pub struct Signatures {
+    origin: Origin,
+    rows: Vec<u32>,
+}
+
+impl Signatures {
+    /// Sketches every set, on all threads.
+    pub(crate) fn of(signer: &impl Signer, sets: &Sets<'_>, observer: &Observer) -> Result<Self> {
+        /// The runs of sets between two progress reports.
+        const WAVE: usize = 1 << 10;
+        let origin = signer.origin();
+        let width = origin.width();
+        let mut rows = zeroed("the signatures", sets.len(), width)?;
+        let mut rest = rows.as_mut_slice();
+        for wave in sets.runs(0..sets.len(), signer.item_cost(), width).chunks(WAVE) {
+            observer.report(Stage::Sketching, wave[0].start, sets.len())?;
+            let jobs = wave.iter().map(|run| {
+                (run, rest.split_off_mut(..run.len() * width).expect("a row for each set"))
+            });
+            parallel::for_each(jobs, |(run, rows)| {
+                for (index, row) in run.clone().zip(rows.chunks_exact_mut(width)) {
+                    signer.absorb(sets.set(index), origin.clear(row));
+                }
+            });
+        }
+        Ok(Self { origin, rows })
+    }
+
+    /// The number of signatures.
+    pub fn len(&self) -> usize {
+        self.rows.len() / self.origin.width()
+    }
+
+    /// Whether there are no signatures.
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// The number of slots in each signature.
+    pub fn output_dim(&self) -> usize {
+        self.origin.slots
+    }
+
+    /// The signature at `index`.
+    ///
+    /// # Panics
+    /// If `index` is not below [`len`](Self::len), as a slice does.
+    #[inline]
+    pub fn signature(&self, index: usize) -> &SignatureView {
+        let width = self.origin.width();
+        SignatureView::from_row(&self.rows[index.saturating_mul(width)..][..width])
+    }
+
+    /// The signatures in order.
+    pub fn iter(
+        &self,
+    ) -> impl ExactSizeIterator<Item = &SignatureView> + DoubleEndedIterator + Clone {
+        self.rows.chunks_exact(self.origin.width()).map(SignatureView::from_row)
+    }
+
+    /// Appends one signature.
+    ///
+    /// # Errors
+    /// If it differs from the batch in scheme, size or seed.
+    pub fn push(&mut self, signature: &SignatureView) -> Result<()> {
+        self.extend(signature.origin(), signature.row())
+    }
+
+    /// Appends all the signatures of `other`.
+    ///
+    /// # Errors
+    /// If the batches differ in scheme, size or seed.
+    pub fn append(&mut self, other: &Self) -> Result<()> {
+        self.extend(other.origin, &other.rows)
+    }
+
+    fn extend(&mut self, origin: Origin, rows: &[u32]) -> Result<()> {
+        self.origin.check(origin)?;
+        reserve("the signatures", &mut self.rows, rows.len())?;
+        self.rows.extend_from_slice(rows);
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Signatures {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Signatures")
+            .field("len", &self.len())
+            .field("scheme", &self.origin.scheme)
+            .field("slots", &self.origin.slots)
+            .field("seed", &self.origin.seed)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,149 @@
+//! MinHash with independent slots.
+
+use std::fmt;
+
+use super::{Origin, Scheme, Signature, SignatureView, Signatures, Signer};
+use crate::accuracy::Accuracy;
+use crate::bounds::minhash_dim;
+use crate::data::sets::Sets;
+use crate::error::{Result, check_positive};
+use crate::kernel::sets::{TILE_SLOTS, Tile, absorb_independent};
+use crate::limits::{Limits, bytes_of, reserve};
+use crate::progress::Observer;
+use crate::random::{Purpose, Stream};
+use crate::sketch::Sketch;
+
+const PURPOSE: Purpose = Purpose::new("minhash");
+
+/// Signatures of sets, from which their Jaccard similarity is estimated.
+///
+/// Each slot holds the least value of its own hash function over the set, so two sets agree in a
+/// slot with probability equal to their similarity, independently of the other slots. For sets of
+/// thousands of items, [`FastMinHash`](super::FastMinHash) is quicker.
+///
+/// **Promise, proved** for ideal hash functions, and measured for these: with
+/// [`for_sets`](Self::for_sets), every estimate among the sets is within `epsilon` of the
+/// similarity (an additive error), except with probability `delta`. Slots are 31-bit values, so
+/// chance ties raise the estimate for sets of `n` items by up to about `n / 2^32`.
+///
+/// A set costs one multiplication for each item and slot. With the same seed, a shorter signature
+/// is the start of a longer one.
+///
+/// ```
+/// use randsketch::{prelude::*, sketch::MinHash};
+///
+/// let minhash = MinHash::for_sets(2, Accuracy::new(0.05, 1e-6)?, 42)?;
+/// let a = minhash.sketch(&Vec::from_iter(0..100))?;
+/// let b = minhash.sketch(&Vec::from_iter(50..150))?;
+/// assert!((a.jaccard(&b)? - 1.0 / 3.0).abs() <= 0.05);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, PartialEq, Eq)]
+pub struct MinHash {
+    origin: Origin,
+    tiles: Vec<Tile>,
+}
+
+impl MinHash {
+    /// Makes signatures of `output_dim` slots.
+    ///
+    /// # Errors
+    /// If `output_dim` is 0, or needs more memory than the default [`Limits`].
+    pub fn new(output_dim: usize, seed: u64) -> Result<Self> {
+        Self::new_within(output_dim, seed, Limits::default())
+    }
+
+    /// As [`new`](Self::new), under other limits.
+    pub fn new_within(output_dim: usize, seed: u64, limits: Limits) -> Result<Self> {
+        check_positive("output_dim", output_dim)?;
+        let count = output_dim.div_ceil(TILE_SLOTS);
+        limits.check(
+            bytes_of::<Tile>(count, 1),
+            || format!("a MinHash of {output_dim} slots"),
+            "ask for fewer slots or a larger epsilon",
+        )?;
+        let mut tiles = Vec::new();
+        reserve("a MinHash", &mut tiles, count)?;
+        let mut stream = Stream::new(seed, PURPOSE, 0);
+        tiles.resize_with(count, || Tile::draw(&mut stream));
+        Ok(Self { origin: Origin { scheme: Scheme::MinHash, slots: output_dim, seed }, tiles })
+    }
+
+    /// Makes signatures long enough for all pairs among `set_count` sets to meet `accuracy`: see
+    /// [`minhash_dim`].
+    ///
+    /// # Errors
+    /// If they need more memory than the default [`Limits`].
+    pub fn for_sets(set_count: usize, accuracy: Accuracy, seed: u64) -> Result<Self> {
+        Self::for_sets_within(set_count, accuracy, seed, Limits::default())
+    }
+
+    /// As [`for_sets`](Self::for_sets), under other limits.
+    pub fn for_sets_within(
+        set_count: usize,
+        accuracy: Accuracy,
+        seed: u64,
+        limits: Limits,
+    ) -> Result<Self> {
+        Self::new_within(minhash_dim(set_count, accuracy)?, seed, limits)
+    }
+
+    /// Sketches every set, on all threads.
+    ///
+    /// # Errors
+    /// If memory runs out.
+    pub fn sketch_sets(&self, sets: &Sets<'_>) -> Result<Signatures> {
+        Signatures::of(self, sets, &Observer::default())
+    }
+
+    /// Updates `signature` as if `items` had been in its set. Start from `sketch(&[])` to sketch a
+    /// set that arrives in parts.
+    ///
+    /// # Errors
+    /// If the signature was made with another scheme, size or seed.
+    pub fn insert(&self, signature: &mut Signature, items: &[u64]) -> Result<()> {
+        signature.insert(self, items)
+    }
+}
+
+impl Signer for MinHash {
+    fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    fn item_cost(&self) -> usize {
+        4 * self.tiles.len()
+    }
+
+    fn absorb(&self, items: &[u64], slots: &mut [u32]) {
+        absorb_independent(&self.tiles, items, slots);
+    }
+}
+
+impl Sketch for MinHash {
+    type Input = [u64];
+    type View = SignatureView;
+    type Output = Signature;
+
+    fn output_dim(&self) -> usize {
+        self.origin.slots
+    }
+
+    fn sketch(&self, set: &[u64]) -> Result<Signature> {
+        Signature::of(self, set)
+    }
+
+    /// One minus the estimated Jaccard similarity.
+    fn distance(&self, a: &SignatureView, b: &SignatureView) -> Result<f64> {
+        a.distance(b, self.origin)
+    }
+}
+
+impl fmt::Debug for MinHash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MinHash")
+            .field("output_dim", &self.origin.slots)
+            .field("seed", &self.origin.seed)
+            .finish_non_exhaustive()
+    }
+}
