@@ -1,1 +1,191 @@
-//! To be written.
+//! From text to sets: word and character shingles.
+
+mod letters;
+mod words;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::data::sets::Sets;
+use crate::error::{Result, check_positive};
+use crate::kernel::parallel;
+use crate::kernel::sets::push_word_starts;
+use crate::limits::reserve;
+
+/// Turns a text into the set of its shingles: its runs of a few words, or of a few characters.
+///
+/// Five words suit documents. Three to five characters suit short texts, such as titles and names.
+///
+/// By default a text is normalised, so that texts that read the same give the same set. It is put
+/// in Unicode form NFKC and in one case, and invisible characters, such as a byte-order mark, are
+/// dropped. A word is a run of letters and digits, with their accents; all else only separates
+/// words. In scripts that are written without spaces (Chinese, Japanese, Thai, Lao, Khmer and
+/// Myanmar) each letter counts as a word. [`verbatim`](Self::verbatim) turns normalisation off.
+///
+/// A shingle's item is the 64-bit XXH3 hash of its UTF-8 bytes, with one space between words. It is
+/// the same on every platform and in every release, except where a later version of Unicode
+/// assigns a character or changes its case.
+///
+/// ```
+/// use randsketch::{sketch::jaccard, text::Shingler};
+///
+/// let shingler = Shingler::words(2)?;
+/// let set = shingler.shingle("The quick brown fox");
+/// assert_eq!(set, shingler.shingle("the  QUICK,\r\nbrown fox!"));
+/// assert_eq!(jaccard(&set, &shingler.shingle("the quick brown dog")), 0.5);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Shingler {
+    unit: Unit,
+    width: usize,
+    form: Form,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Unit {
+    Word,
+    Character,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Form {
+    Normalized,
+    Verbatim,
+}
+
+/// The buffers that a thread uses again for each text.
+#[derive(Default)]
+struct Scratch {
+    text: Vec<u8>,
+    spare: Vec<u8>,
+    /// Where each unit of `text` starts, and where one more would.
+    starts: Vec<usize>,
+    set: Vec<u64>,
+}
+
+impl Shingler {
+    /// Shingles of `width` consecutive words.
+    ///
+    /// # Errors
+    /// If `width` is 0.
+    pub fn words(width: usize) -> Result<Self> {
+        Self::of(Unit::Word, width)
+    }
+
+    /// Shingles of `width` consecutive characters (Unicode scalar values) of the normalised words,
+    /// with one space between words in the scripts that have spaces.
+    ///
+    /// # Errors
+    /// If `width` is 0.
+    pub fn chars(width: usize) -> Result<Self> {
+        Self::of(Unit::Character, width)
+    }
+
+    fn of(unit: Unit, width: usize) -> Result<Self> {
+        check_positive("the shingle width", width)?;
+        Ok(Self { unit, width, form: Form::Normalized })
+    }
+
+    /// Takes the text as it is, for source code and the like. Case and punctuation count, words
+    /// end at white space, and character shingles hold every character.
+    #[must_use]
+    pub fn verbatim(self) -> Self {
+        Self { form: Form::Verbatim, ..self }
+    }
+
+    /// The shingles of `text`, ascending and without repeats. A text shorter than one shingle gives
+    /// one shingle of all of it, and a text with no words gives the empty set.
+    pub fn shingle(&self, text: &str) -> Vec<u64> {
+        let mut scratch = Scratch::default();
+        self.shingle_into(text, &mut scratch);
+        scratch.set
+    }
+
+    /// Shingles every text, on all threads.
+    ///
+    /// # Errors
+    /// If memory runs out.
+    pub fn shingle_texts(&self, texts: &[impl AsRef<str> + Sync]) -> Result<Sets<'static>> {
+        self.shingle_each(texts.len(), &|index| texts[index].as_ref())
+    }
+
+    /// Not generic, so that it is compiled in this crate.
+    fn shingle_each<'a>(
+        &self,
+        count: usize,
+        text: &(dyn Fn(usize) -> &'a str + Sync),
+    ) -> Result<Sets<'static>> {
+        /// The bytes of text that a thread takes at once.
+        const RUN: usize = 1 << 16;
+        let mut runs = Vec::new();
+        let (mut start, mut bytes) = (0, 0);
+        for index in 0..count {
+            bytes += text(index).len() + 16;
+            if bytes >= RUN || index + 1 == count {
+                runs.push(start..index + 1);
+                (start, bytes) = (index + 1, 0);
+            }
+        }
+
+        // The sets' sizes are not known ahead, so each wave is made in parts and then appended.
+        let (mut items, mut offsets) = (Vec::new(), Vec::new());
+        reserve("the sets' offsets", &mut offsets, count + 1)?;
+        offsets.push(0);
+        let mut parts = vec![(Vec::new(), Vec::new()); runs.len().min(32 * parallel::threads())];
+        for wave in runs.chunks(parts.len().max(1)) {
+            parallel::try_for_each_with(
+                wave.iter().zip(&mut parts),
+                || Ok(Scratch::default()),
+                |scratch, (run, (part, ends))| {
+                    for index in run.clone() {
+                        self.shingle_into(text(index), scratch);
+                        reserve("the shingles", part, scratch.set.len())?;
+                        part.extend_from_slice(&scratch.set);
+                        ends.push(part.len());
+                    }
+                    Ok(())
+                },
+            )?;
+            for (part, ends) in &mut parts {
+                reserve("the shingles", &mut items, part.len())?;
+                offsets.extend(ends.drain(..).map(|end| items.len() + end));
+                items.append(part);
+            }
+        }
+        items.shrink_to_fit();
+        Sets::from_vecs(items, offsets)
+    }
+
+    fn shingle_into(&self, text: &str, scratch: &mut Scratch) {
+        let Scratch { text: buffer, spare, starts, set } = scratch;
+        match (self.form, self.unit) {
+            (Form::Normalized, _) => words::write_normalized(text, buffer),
+            (Form::Verbatim, Unit::Word) => words::write_verbatim(text, buffer),
+            (Form::Verbatim, Unit::Character) => text.as_bytes().clone_into(buffer),
+        }
+        starts.clear();
+        let gap = match self.unit {
+            Unit::Word => {
+                starts.push(0);
+                push_word_starts(buffer, starts);
+                1
+            }
+            Unit::Character => {
+                if self.form == Form::Normalized {
+                    words::close_up(buffer, spare);
+                }
+                let continues = |at: &usize| buffer.get(*at).is_some_and(|byte| byte >> 6 == 0b10);
+                starts.extend((0..=buffer.len()).filter(|at| !continues(at)));
+                0
+            }
+        };
+        set.clear();
+        let width = self.width.min(starts.len() - 1);
+        if width > 0 {
+            let spans = starts.iter().zip(&starts[width..]);
+            set.extend(spans.map(|(start, next)| xxh3_64(&buffer[*start..next - gap])));
+        }
+        set.sort_unstable();
+        set.dedup();
+    }
+}

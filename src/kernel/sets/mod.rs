@@ -1,5 +1,6 @@
-//! Kernels on sets of 64-bit items: the two MinHash schemes, and comparisons.
+//! Kernels on sets of 64-bit items: the two MinHash schemes, comparisons, and the words of a text.
 
+mod ascii;
 mod compare;
 mod independent;
 mod rounds;
@@ -7,6 +8,7 @@ mod rounds;
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
 
+pub(crate) use ascii::{push_ascii_words, push_word_starts};
 pub(crate) use compare::{count_equal, count_shared};
 pub(crate) use independent::{TILE_SLOTS, Tile, absorb_independent};
 pub(crate) use rounds::{MAX_ROUND_SLOTS, absorb_in_rounds};

@@ -1,0 +1,184 @@
+//! From a text to its words, each followed by one space.
+
+use unicode_normalization::char::is_combining_mark;
+
+use super::letters::{Role, is_unspaced, normalized, plain};
+use crate::kernel::sets::push_ascii_words;
+
+/// Writes the normalised words of `text` over `words`.
+pub(super) fn write_normalized(text: &str, words: &mut Vec<u8>) {
+    /// A stretch of ASCII shorter than this is not worth the kernel's while.
+    const STRETCH: usize = 32;
+    let mut writer = Writer::new(words);
+    let mut rest = text;
+    while !rest.is_empty() {
+        let stretches = rest.as_bytes().chunks(STRETCH);
+        let ascii = STRETCH * stretches.take_while(|bytes| bytes.is_ascii()).count();
+        // The last ASCII character waits, since an accent may follow it.
+        let quick = if ascii >= rest.len() { rest.len() } else { ascii.saturating_sub(1) };
+        writer.push_ascii(&rest[..quick]);
+        rest = &rest[quick..];
+
+        let stretches = rest.as_bytes().chunks(STRETCH).skip(1);
+        let mixed = STRETCH * (1 + stretches.take_while(|bytes| !bytes.is_ascii()).count());
+        let (slow, after) = rest.split_at(mixed.min(rest.len()));
+        writer.push_normalized(slow);
+        rest = after;
+    }
+    writer.end_word();
+}
+
+/// Writes the words of `text`, as white space divides them, over `words`.
+pub(super) fn write_verbatim(text: &str, words: &mut Vec<u8>) {
+    let mut writer = Writer::new(words);
+    for character in text.chars() {
+        let role = if character.is_whitespace() {
+            Role::Separator
+        } else if character.is_ascii() {
+            Role::Letter
+        } else if writer.last != Role::Separator && is_combining_mark(character) {
+            Role::Mark
+        } else if is_unspaced(character) {
+            Role::Unspaced
+        } else {
+            Role::Letter
+        };
+        writer.push(character, role);
+    }
+    writer.end_word();
+}
+
+/// Takes out the last space, and each that stands beside a script that is written without them.
+pub(super) fn close_up(words: &mut Vec<u8>, scratch: &mut Vec<u8>) {
+    words.pop();
+    if words.is_ascii() {
+        return;
+    }
+    scratch.clear();
+    let mut spaced = false;
+    for word in str::from_utf8(words).expect("words are whole characters").split(' ') {
+        let before = std::mem::replace(&mut spaced, !word.starts_with(is_unspaced));
+        if before && spaced {
+            scratch.push(b' ');
+        }
+        scratch.extend_from_slice(word.as_bytes());
+    }
+    std::mem::swap(words, scratch);
+}
+
+struct Writer<'a> {
+    words: &'a mut Vec<u8>,
+    /// The role of the last character that was not a mark.
+    last: Role,
+}
+
+impl<'a> Writer<'a> {
+    fn new(words: &'a mut Vec<u8>) -> Self {
+        words.clear();
+        Self { words, last: Role::Separator }
+    }
+
+    #[inline]
+    fn end_word(&mut self) {
+        if self.last != Role::Separator {
+            self.words.push(b' ');
+            self.last = Role::Separator;
+        }
+    }
+
+    #[inline]
+    fn push(&mut self, character: char, role: Role) {
+        match (self.last, role) {
+            (_, Role::Separator) => return self.end_word(),
+            (Role::Separator, Role::Mark) => return,
+            (_, Role::Mark) | (Role::Letter, Role::Letter) => {}
+            _ => {
+                self.end_word();
+                self.last = role;
+            }
+        }
+        // A copy of fixed length is a single store.
+        let mut bytes = [0; 4];
+        let len = self.words.len() + character.encode_utf8(&mut bytes).len();
+        self.words.extend_from_slice(&bytes);
+        self.words.truncate(len);
+    }
+
+    fn push_ascii(&mut self, text: &str) {
+        if text.is_empty() {
+            return;
+        }
+        if self.last == Role::Unspaced {
+            self.end_word();
+        }
+        push_ascii_words(text.as_bytes(), self.words);
+        let in_word = self.words.last().is_some_and(|byte| *byte != b' ');
+        self.last = if in_word { Role::Letter } else { Role::Separator };
+    }
+
+    /// Normalises piece by piece. A piece is a plain character and what follows it, up to the next.
+    fn push_normalized(&mut self, text: &str) {
+        let (mut start, mut alone) = (0, None);
+        for (at, character) in text.char_indices() {
+            let next = plain(character);
+            if next.is_some() {
+                match alone {
+                    Some((character, role)) => self.push(character, role),
+                    None => self.push_piece(&text[start..at]),
+                }
+                start = at;
+            }
+            alone = next;
+        }
+        match alone {
+            Some((character, role)) => self.push(character, role),
+            None => self.push_piece(&text[start..]),
+        }
+    }
+
+    fn push_piece(&mut self, piece: &str) {
+        if !piece.is_empty() {
+            normalized(piece).for_each(|character| self.push(character, Role::of(character)));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::{Purpose, Stream};
+
+    fn assert_as_naive(text: &str) {
+        let (mut quick, mut naive) = (Vec::new(), Vec::new());
+        write_normalized(text, &mut quick);
+        let mut writer = Writer::new(&mut naive);
+        writer.push_piece(text);
+        writer.end_word();
+        assert_eq!(str::from_utf8(&quick), str::from_utf8(&naive), "{text:?}");
+    }
+
+    #[test]
+    fn the_quick_paths_agree_with_whole_normalisation_on_every_character() {
+        for character in ('\0'..='\u{1ffff}').filter(|character| !('㐐'..'龠').contains(character))
+        {
+            assert_as_naive(&format!("e{character}\u{1100}{character}{character}\u{323}"));
+        }
+    }
+
+    #[test]
+    fn the_quick_paths_agree_with_whole_normalisation_on_mixtures() {
+        let awkward: Vec<char> =
+            "\u{301}\u{323}\u{345}\u{338}\u{200d}\u{feff}\u{3099}\u{1100}\u{1161}\u{11a8}가かｶﾞ漢éßİΣﬁ㍿กำ😀𝐀"
+                .chars()
+                .collect();
+        let mut stream = Stream::new(0, Purpose::new("test"), 0);
+        for _ in 0..3_000 {
+            let (len, rarity) = (stream.below(250), 1 + stream.below(80));
+            let text = String::from_iter((0..len).map(|_| match stream.below(rarity) {
+                0 => awkward[stream.below(awkward.len())],
+                _ => b"aeEZ09 \n.="[stream.below(10)] as char,
+            }));
+            assert_as_naive(&text);
+        }
+    }
+}
