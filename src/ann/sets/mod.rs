@@ -1,3 +1,12 @@
-//! To be written.
+//! Search among sets by banded MinHash.
 
-pub(crate) mod exports {}
+mod banding;
+mod index;
+
+pub use banding::Banding;
+pub(crate) use banding::band_key;
+pub use index::SetIndex;
+
+pub(crate) mod exports {
+    pub use super::{Banding, SetIndex};
+}

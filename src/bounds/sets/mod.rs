@@ -74,12 +74,11 @@ pub(crate) fn tug_of_war_shape(accuracy: Accuracy) -> Result<(usize, usize)> {
     };
     // The best number of rows is about twice ln(1 / δ).
     let most_rows = 3 + (-4.0 * accuracy.delta().ln()) as usize;
-    let (rows, rate) =
-        (1..=most_rows)
-            .step_by(2)
-            .map(|rows| (rows, row_failure(rows)))
-            .fold((1, 0.0), |best, next| {
-                if next.1 / next.0 as f64 > best.1 / best.0 as f64 { next } else { best }
-            });
+    let (rows, rate) = (1..=most_rows).step_by(2).map(|rows| (rows, row_failure(rows))).fold(
+        (1, 0.0),
+        |best, next| {
+            if next.1 / next.0 as f64 > best.1 / best.0 as f64 { next } else { best }
+        },
+    );
     Ok((rows, round_up(2.0 / (rate * slack * slack), epsilon)?))
 }

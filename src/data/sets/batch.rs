@@ -102,19 +102,14 @@ impl<'a> Sets<'a> {
         &self.offsets
     }
 
-    /// Cuts `range` into runs of sets that are each worth handing to a thread, given the simple
+    /// Cuts the sets into runs that are each worth handing to a thread, given the simple
     /// operations that an item and a set cost.
-    pub(crate) fn runs(
-        &self,
-        range: Range<usize>,
-        item_cost: usize,
-        set_cost: usize,
-    ) -> Vec<Range<usize>> {
+    pub(crate) fn runs(&self, item_cost: usize, set_cost: usize) -> Vec<Range<usize>> {
         let (most_items, most_sets) = (parallel::grain(item_cost), parallel::grain(set_cost));
         let mut runs = Vec::new();
-        let mut start = range.start;
-        while start < range.end {
-            let starts = &self.offsets[start..range.end.min(start + most_sets)];
+        let mut start = 0;
+        while start < self.len() {
+            let starts = &self.offsets[start..self.len().min(start + most_sets)];
             let len = starts.partition_point(|offset| offset - starts[0] < most_items);
             runs.push(start..start + len);
             start += len;

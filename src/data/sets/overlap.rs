@@ -18,9 +18,14 @@ pub fn jaccard(a: &[u64], b: &[u64]) -> f64 {
     jaccard_of_ascending(ascending(a, &mut Vec::new()), ascending(b, &mut Vec::new()))
 }
 
+/// Whether `set` is in ascending order without repeats.
+pub(crate) fn is_ascending(set: &[u64]) -> bool {
+    set.is_sorted_by(|a, b| a < b)
+}
+
 /// `set` in ascending order without repeats: itself if it is so already, or else made in `scratch`.
 pub(crate) fn ascending<'a>(set: &'a [u64], scratch: &'a mut Vec<u64>) -> &'a [u64] {
-    if set.is_sorted_by(|a, b| a < b) {
+    if is_ascending(set) {
         return set;
     }
     scratch.clear();

@@ -38,7 +38,7 @@ impl Signatures {
         let width = origin.width();
         let mut rows = zeroed("the signatures", sets.len(), width)?;
         let mut rest = rows.as_mut_slice();
-        for wave in sets.runs(0..sets.len(), signer.item_cost(), width).chunks(WAVE) {
+        for wave in sets.runs(signer.item_cost(), width).chunks(WAVE) {
             observer.report(Stage::Sketching, wave[0].start, sets.len())?;
             let jobs = wave.iter().map(|run| {
                 (run, rest.split_off_mut(..run.len() * width).expect("a row for each set"))

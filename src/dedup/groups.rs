@@ -1,0 +1,139 @@
+//! The result of deduplication.
+
+use std::fmt;
+
+use super::forest::{Forest, Member};
+
+/// How links were found and checked.
+///
+/// ```
+/// use randsketch::{Sets, dedup::{Dedup, Method}};
+///
+/// let groups = Dedup::new(0.8).run(&Sets::from_iter([[1], [2]]))?;
+/// assert_eq!(groups.method(), Method::AllPairs);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Method {
+    /// There were so few sets that all pairs were compared exactly, and none was missed.
+    AllPairs,
+    /// Bands gave the candidates, and their exact similarity decided.
+    Verified,
+    /// Bands gave the candidates, and their signatures' estimate decided.
+    Estimated,
+}
+
+/// Two sets that were found to be near-duplicates.
+///
+/// ```
+/// use randsketch::{Sets, dedup::Dedup};
+///
+/// let groups = Dedup::new(0.5).run(&Sets::from_iter([[1, 2, 3], [2, 3, 4]]))?;
+/// let link = groups.links()[0];
+/// assert_eq!((link.first, link.second, link.similarity), (0, 1, 0.5));
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Link {
+    /// The lower index.
+    pub first: usize,
+    /// The higher index.
+    pub second: usize,
+    /// Their Jaccard similarity: exact, unless the method is [`Method::Estimated`].
+    pub similarity: f64,
+}
+
+/// The group of each set, as [`Dedup`](super::Dedup) found it. A group's representative is its
+/// smallest index, and a set with no near-duplicate is its own.
+///
+/// ```
+/// use randsketch::{Sets, dedup::Dedup};
+///
+/// let groups = Dedup::new(1.0).run(&Sets::from_iter([[7], [8], [7], [7]]))?;
+/// assert_eq!(groups.duplicates(), [[0, 2, 3]]);
+/// assert!(groups.kept().eq([0, 1]));
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, PartialEq)]
+pub struct Groups {
+    representatives: Vec<Member>,
+    links: Vec<Link>,
+    crowded: usize,
+    method: Method,
+}
+
+impl Groups {
+    pub(super) fn new(forest: Forest, crowded: usize, method: Method) -> Self {
+        let (representatives, links) = forest.into_parts();
+        Self { representatives, links, crowded, method }
+    }
+
+    /// The number of sets.
+    pub fn set_count(&self) -> usize {
+        self.representatives.len()
+    }
+
+    /// The number of groups, counting those of one set.
+    pub fn group_count(&self) -> usize {
+        self.set_count() - self.links.len()
+    }
+
+    /// The smallest index in the group of the set at `index`.
+    ///
+    /// # Panics
+    /// If `index` is not below [`set_count`](Self::set_count), as a slice does.
+    #[inline]
+    pub fn representative(&self, index: usize) -> usize {
+        self.representatives[index] as usize
+    }
+
+    /// The representatives, ascending: the sets to keep.
+    pub fn kept(&self) -> impl DoubleEndedIterator<Item = usize> + Clone {
+        (0..self.set_count()).filter(|index| self.representative(*index) == *index)
+    }
+
+    /// The groups of two or more sets, each ascending, in the order of their representatives.
+    pub fn duplicates(&self) -> Vec<Vec<usize>> {
+        let mut dropped = Vec::from_iter(
+            (0..self.set_count()).filter(|index| self.representative(*index) != *index),
+        );
+        dropped.sort_by_key(|index| self.representative(*index));
+        let groups = dropped.chunk_by(|a, b| self.representative(*a) == self.representative(*b));
+        groups.map(|rest| [&[self.representative(rest[0])], rest].concat()).collect()
+    }
+
+    /// The links that hold the groups together: one fewer than a group has sets. A pair that was
+    /// connected already is not compared, so this is not every similar pair.
+    pub fn links(&self) -> &[Link] {
+        &self.links
+    }
+
+    /// The number of distinct sets that shared a band with hundreds of sets of other groups, too
+    /// many to compare them all, as when many documents have one long header.
+    ///
+    /// Such a set is compared with the smallest set of its crowd, with a few others, and with those
+    /// that share an uncommon slot with it. That finds the pairs that have more in common than the
+    /// crowd has, and those that are little but what the crowd shares, but there is no bound on the
+    /// miss rate between two crowded sets.
+    pub fn crowded(&self) -> usize {
+        self.crowded
+    }
+
+    /// How the links were found and checked.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+}
+
+impl fmt::Debug for Groups {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Groups")
+            .field("set_count", &self.set_count())
+            .field("group_count", &self.group_count())
+            .field("crowded", &self.crowded)
+            .field("method", &self.method)
+            .finish_non_exhaustive()
+    }
+}
