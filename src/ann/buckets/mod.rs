@@ -43,6 +43,8 @@ pub(crate) struct Buckets {
     by_id: HashTable<u32>,
     /// Entries that are in no chain, and may be used again.
     free: Vec<u32>,
+    /// The entries inserted since the last sweep, oldest first.
+    recent: Vec<u32>,
 }
 
 impl Buckets {
@@ -79,6 +81,7 @@ impl Buckets {
             live: vec![true; len],
             by_id: HashTable::new(),
             free: Vec::new(),
+            recent: Vec::new(),
         };
         buckets.reserve_ids(len)?;
         for entry in 0..len {
@@ -135,12 +138,23 @@ impl Buckets {
         (0..self.live.len()).filter(|entry| self.live[*entry])
     }
 
+    /// The live entries in the order in which every bucket lists them. A [`build`](Self::build) in
+    /// this order gives buckets that list them in the same way.
+    pub(crate) fn chain_order(&self) -> Vec<usize> {
+        let mut waiting = self.live.clone();
+        let recent = self.recent.iter().rev().map(|entry| *entry as usize);
+        recent
+            .chain(0..self.live.len())
+            .filter(|entry| std::mem::take(&mut waiting[*entry]))
+            .collect()
+    }
+
     /// The keys of a live entry, table by table. With the ids, they are all that needs saving.
     pub(crate) fn keys(&self, entry: usize) -> impl Iterator<Item = Key> {
         self.tables.iter().map(move |table| table.key(entry))
     }
 
-    /// The live entries that `table` holds under `key`, in no set order.
+    /// The live entries that `table` holds under `key`, in [`chain_order`](Self::chain_order).
     #[inline]
     pub(crate) fn bucket(&self, table: usize, key: Key) -> impl Iterator<Item = usize> {
         let table = &self.tables[table];
@@ -189,11 +203,13 @@ impl Buckets {
         debug_assert_eq!(keys.len(), self.tables.len());
         self.check_new(id)?;
         self.reserve_ids(1)?;
+        reserve("the ids", &mut self.recent, 1)?;
         if self.free.is_empty() {
             self.add_free_entry()?;
         }
         let entry = self.free.pop().expect("an entry was just freed") as usize;
         (self.ids[entry], self.live[entry]) = (id, true);
+        self.recent.push(entry as u32);
         self.file_id(entry);
         for (table, key) in self.tables.iter_mut().zip(keys) {
             table.link(entry, *key);
@@ -240,8 +256,11 @@ impl Buckets {
         )?;
         reserve("the ids", &mut self.ids, 1)?;
         reserve("the ids", &mut self.live, 1)?;
-        for table in &mut self.tables {
-            table.reserve_one(&self.live)?;
+        self.tables.iter_mut().try_for_each(Table::reserve_one)?;
+        if self.tables[0].is_full() {
+            let heads = self.tables.iter().map(Table::more_heads).collect::<Result<Vec<_>>>()?;
+            self.tables.iter_mut().zip(heads).for_each(|(table, heads)| table.set_heads(heads));
+            self.sweep();
         }
         self.ids.push(0);
         self.live.push(false);
@@ -256,6 +275,7 @@ impl Buckets {
         parallel::for_each(groups, |tables| {
             tables.iter_mut().for_each(|table| table.relink(&self.live));
         });
+        self.recent.clear();
         self.free.clear();
         let entries = (0..self.live.len() as u32).rev();
         self.free.extend(entries.filter(|entry| !self.live[*entry as usize]));
@@ -317,6 +337,9 @@ mod tests {
                 entries
             };
             let mut bucket = Vec::from_iter(buckets.bucket(table, query[table]));
+            assert!(
+                buckets.chain_order().iter().filter(|entry| bucket.contains(entry)).eq(&bucket)
+            );
             bucket.sort_unstable();
             assert_eq!(bucket, matching(table..table + 1));
             if step % 20 == 0 {

@@ -76,14 +76,23 @@ impl Table {
     }
 
     /// Makes room for one more entry.
-    pub(super) fn reserve_one(&mut self, live: &[bool]) -> Result<()> {
-        reserve("a hash table", &mut self.links, 1)?;
-        if self.links.len() >= self.heads.len() {
-            self.heads =
-                zeroed("a hash table", self.heads.len().saturating_mul(2).min(END as usize), 1)?;
-            self.relink(live);
-        }
-        Ok(())
+    pub(super) fn reserve_one(&mut self) -> Result<()> {
+        reserve("a hash table", &mut self.links, 1)
+    }
+
+    /// Whether one more entry needs more chains.
+    pub(super) fn is_full(&self) -> bool {
+        self.links.len() >= self.heads.len()
+    }
+
+    /// Room for twice the chains, to pass to [`set_heads`](Self::set_heads).
+    pub(super) fn more_heads(&self) -> Result<Vec<u32>> {
+        zeroed("a hash table", self.heads.len().saturating_mul(2).min(END as usize), 1)
+    }
+
+    /// The table must then be [`relink`](Self::relink)ed.
+    pub(super) fn set_heads(&mut self, heads: Vec<u32>) {
+        self.heads = heads;
     }
 
     #[cfg(test)]
