@@ -1,0 +1,115 @@
+//! Estimates the norm and the join sizes of a stream in a few kilobytes, beside the exact answers.
+//!
+//! ```text
+//! cargo run --release --example stream -- /usr/share/doc/*/copyright
+//! ```
+
+#[path = "dedup/documents.rs"]
+mod documents;
+mod support;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+use clap::Parser;
+use documents::Reader;
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, Zipf};
+use randsketch::Accuracy;
+use randsketch::stream::NormSketch;
+use support::timed;
+use xxhash_rust::xxh3::xxh3_64;
+
+/// Estimates the norm and the join sizes of a stream of words, beside the exact answers.
+#[derive(Parser)]
+struct Arguments {
+    /// Text files, JSON Lines files, or folders of either [default: 2,000,000 generated keys]
+    paths: Vec<PathBuf>,
+    /// The relative error allowed in a norm
+    #[arg(long, default_value_t = 0.05)]
+    epsilon: f64,
+    /// The chance of a larger error
+    #[arg(long, default_value_t = 0.01)]
+    delta: f64,
+    /// The seed of the sketches
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    reader: Reader,
+}
+
+fn main() -> ExitCode {
+    support::exit(run(&Arguments::parse()))
+}
+
+fn run(arguments: &Arguments) -> Result<()> {
+    let empty =
+        NormSketch::new(Accuracy::new(arguments.epsilon, arguments.delta)?, arguments.seed)?;
+    let updates = load(arguments)?;
+    let (early, late) = updates.split_at(updates.len() / 2);
+
+    // Each half is sketched apart, as two machines would, and the sketches are merged.
+    let (sketches, sketch_time) = timed(|| -> Result<_> {
+        let (mut first, mut second) = (empty.clone(), empty.clone());
+        first.update_all(early)?;
+        second.update_all(late)?;
+        let mut whole = first.clone();
+        whole.merge(&second)?;
+        Ok((first, second, whole))
+    });
+    let (first, second, whole) = sketches?;
+    // Deleting the second half from the first leaves what changed between them.
+    let mut change = first.clone();
+    late.iter().try_for_each(|(item, weight)| change.update(*item, -weight))?;
+
+    let (counts, exact_time) = timed(|| {
+        let mut counts = HashMap::<u64, [f64; 2]>::new();
+        for (half, updates) in [early, late].into_iter().enumerate() {
+            for (item, weight) in updates {
+                counts.entry(*item).or_default()[half] += *weight as f64;
+            }
+        }
+        counts
+    });
+    let sum = |term: fn(f64, f64) -> f64| counts.values().map(|[a, b]| term(*a, *b)).sum::<f64>();
+    let squares = sum(|a, b| (a + b).powi(2));
+
+    println!("{} updates of {} distinct items", updates.len(), counts.len());
+    println!("sketch: {} bytes, {sketch_time:.2?}", 8 * empty.output_dim());
+    println!("exact:  {} bytes or more, {exact_time:.2?}\n", 16 * counts.len());
+    println!("{:<28}{:>18}{:>18}{:>9}", "", "estimate", "exact", "error");
+    for (name, estimate, exact) in [
+        ("norm", whole.norm(), squares.sqrt()),
+        ("self-join size", whole.self_join_size(), squares),
+        ("join of the two halves", first.join_size(&second)?, sum(|a, b| a * b)),
+        ("distance between the halves", change.norm(), sum(|a, b| (a - b).powi(2)).sqrt()),
+    ] {
+        let error = if exact > 0.0 {
+            format!("{:+.2}%", 100.0 * (estimate / exact - 1.0))
+        } else {
+            String::new()
+        };
+        println!("{name:<28}{estimate:>18.1}{exact:>18.1}{error:>9}");
+    }
+    Ok(())
+}
+
+/// One update for each word of the documents.
+fn load(arguments: &Arguments) -> Result<Vec<(u64, i64)>> {
+    if arguments.paths.is_empty() {
+        let keys = Zipf::new(1e9, 1.0)?.sample_iter(ChaCha8Rng::seed_from_u64(0));
+        return Ok(keys.take(2_000_000).map(|key: f64| (key as u64, 1)).collect());
+    }
+    let (files, mut updates) = (documents::files(&arguments.paths)?, Vec::new());
+    for file in support::progress_bar("reading", files.len()).wrap_iter(files.iter()) {
+        for document in arguments.reader.read(file)? {
+            updates
+                .extend(document.text.split_whitespace().map(|word| (xxh3_64(word.as_bytes()), 1)));
+        }
+    }
+    ensure!(!updates.is_empty(), "{}: there are no words", arguments.paths[0].display());
+    Ok(updates)
+}
