@@ -131,7 +131,7 @@ pub enum Error {
         epsilon: f64,
         /// The largest size tried.
         max_dim: usize,
-        /// The least worst-pair distortion seen at that size.
+        /// How far a sketch of that size distorted its worst pair.
         distortion: f64,
     },
 

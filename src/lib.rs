@@ -5,6 +5,7 @@ pub mod ann;
 pub mod bounds;
 mod data;
 pub mod dedup;
+pub mod distortion;
 mod error;
 mod kernel;
 pub mod kmeans;

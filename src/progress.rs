@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::error::{Error, Result};
 
@@ -90,6 +90,27 @@ impl Observer {
             }
             _ => Ok(()),
         }
+    }
+
+    /// A count of a stage's steps that several threads can share.
+    pub(crate) fn counter(&self, stage: Stage, total: usize) -> Counter<'_> {
+        Counter { observer: self, stage, total, done: Mutex::new(0) }
+    }
+}
+
+/// Reports each finished step of one stage, one call at a time.
+pub(crate) struct Counter<'a> {
+    observer: &'a Observer,
+    stage: Stage,
+    total: usize,
+    done: Mutex<usize>,
+}
+
+impl Counter<'_> {
+    pub(crate) fn step(&self) -> Result<()> {
+        let mut done = self.done.lock().unwrap_or_else(PoisonError::into_inner);
+        *done += 1;
+        self.observer.report(self.stage, *done, self.total)
     }
 }
 

@@ -17,4 +17,5 @@ mod traits;
 pub use bits::exports::*;
 pub use euclidean::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subspace, hadamard};
 pub use sets::exports::*;
+pub(crate) use traits::sketch_rows;
 pub use traits::{LinearSketch, Sketch};

@@ -6,8 +6,9 @@ use std::fmt::Debug;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use crate::data::{MatrixRef, Points};
+use crate::data::{Layout, MatrixRef, Points};
 use crate::error::Result;
+use crate::kernel::dense;
 use crate::real::Real;
 
 /// A random map from inputs to short summaries, from which the inputs' distance can be estimated.
@@ -92,4 +93,21 @@ pub trait LinearSketch<T: Real>: Sketch<Input = [T], View = [T], Output = Vec<T>
     /// `S` as a dense matrix. It is refused above the [`Limits`](crate::Limits) that the sketch was
     /// made under.
     fn to_matrix(&self) -> Result<DMatrix<T>>;
+}
+
+/// Sketches each row of a matrix in any layout, without a copy of it.
+pub(crate) fn sketch_rows<T: Real>(
+    sketch: &(impl LinearSketch<T> + ?Sized),
+    rows: MatrixRef<'_, T>,
+) -> Result<Points<'static, T>> {
+    match rows.layout() {
+        Layout::SparseRows(csr) => return sketch.sketch_sparse(csr),
+        Layout::Dense(view) => {
+            if let Some(flat) = dense::as_flat(view) {
+                return sketch.sketch_points(&Points::from_slice(flat, rows.ncols())?);
+            }
+        }
+        Layout::SparseColumns(_) => {}
+    }
+    Points::from_vec(sketch.sketch_columns(rows.transpose())?.data.into(), sketch.output_dim())
 }
