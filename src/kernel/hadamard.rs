@@ -28,92 +28,132 @@ pub(crate) fn orthonormal_scale(len: usize) -> f64 {
     if stages % 2 == 0 { halved } else { halved * std::f64::consts::FRAC_1_SQRT_2 }
 }
 
-/// What the first pass multiplies by.
-#[derive(Clone, Copy)]
-enum Factor<'a, T> {
-    Uniform(T),
-    Each(&'a [T]),
-}
-
 fn scaled<T: Element>(values: &mut [T], scale: T) {
-    run(None, Factor::Uniform(scale), values);
+    with_simd!(simd => all_passes(simd, Scale(scale), values));
 }
 
 fn signed<T: Element>(values: &mut [T], signs: &[T]) {
-    run(None, Factor::Each(signs), values);
+    with_simd!(simd => all_passes(simd, Signs { input: None, signs }, values));
 }
 
 fn signed_from<T: Element>(input: &[T], signs: &[T], output: &mut [T]) {
-    run(Some(input), Factor::Each(signs), output);
+    with_simd!(simd => all_passes(simd, Signs { input: Some(input), signs }, output));
 }
 
-fn run<T: Element>(input: Option<&[T]>, factor: Factor<'_, T>, values: &mut [T]) {
-    debug_assert!(values.len().is_power_of_two());
-    with_simd!(simd => all_passes(simd, input, factor, values));
+/// Where the first pass gets its values.
+trait Source<T: Element>: Copy {
+    /// The value at `index`, where the buffer now holds `current`.
+    fn value(self, index: usize, current: T) -> T;
+
+    /// The vectors from `start` on, for the part `run` of the buffer.
+    fn vectors<S: Simd, const R: usize>(self, simd: S, start: usize, run: &mut [T]) -> [Vector<T, S>; R];
+}
+
+/// The buffer's own values, times one factor.
+#[derive(Clone, Copy)]
+struct Scale<T>(T);
+
+impl<T: Element> Source<T> for Scale<T> {
+    fn value(self, _index: usize, current: T) -> T {
+        current * self.0
+    }
+
+    #[inline(always)]
+    fn vectors<S: Simd, const R: usize>(self, simd: S, _start: usize, run: &mut [T]) -> [Vector<T, S>; R] {
+        let mut vectors = load_rows::<S, T, R>(simd, run, Vector::<T, S>::LEN);
+        for vector in &mut vectors {
+            *vector *= self.0;
+        }
+        vectors
+    }
+}
+
+/// A padded input, or else the buffer's own values, times a factor each.
+#[derive(Clone, Copy)]
+struct Signs<'a, T> {
+    input: Option<&'a [T]>,
+    signs: &'a [T],
+}
+
+impl<T: Element> Source<T> for Signs<'_, T> {
+    fn value(self, index: usize, current: T) -> T {
+        self.input.map_or(current, |input| input.get(index).copied().unwrap_or(T::ZERO)) * self.signs[index]
+    }
+
+    #[inline(always)]
+    fn vectors<S: Simd, const R: usize>(self, simd: S, start: usize, run: &mut [T]) -> [Vector<T, S>; R] {
+        let lanes = Vector::<T, S>::LEN;
+        let size = R * lanes;
+        let source = match self.input.map(|input| input.get(start..).unwrap_or_default()) {
+            None => &*run,
+            Some(rest) if rest.len() >= size => rest,
+            Some(rest) => {
+                run[..rest.len()].copy_from_slice(rest);
+                run[rest.len()..].fill(T::ZERO);
+                &*run
+            }
+        };
+        let mut vectors = load_rows::<S, T, R>(simd, &source[..size], lanes);
+        let signs = &self.signs[start..][..size];
+        for (row, vector) in vectors.iter_mut().enumerate() {
+            *vector *= load(simd, &signs[row * lanes..]);
+        }
+        vectors
+    }
 }
 
 #[inline(always)]
-fn all_passes<S: Simd, T: Element>(
-    simd: S,
-    input: Option<&[T]>,
-    factor: Factor<'_, T>,
-    values: &mut [T],
-) {
-    let lanes = Vector::<T, S>::LEN;
+fn all_passes<S: Simd, T: Element>(simd: S, source: impl Source<T>, values: &mut [T]) {
+    debug_assert!(values.len().is_power_of_two());
     // Sixteen vectors and their temporaries need the 32 registers of AVX-512.
-    let radix = if size_of::<Vector<T, S>>() == 64 { 16 } else { 8 };
-    let len = values.len();
-    match len / lanes {
-        0 => return short(input, factor, values),
-        1 => return first_pass::<S, T, 1>(simd, input, factor, values, 0),
-        2 => return first_pass::<S, T, 2>(simd, input, factor, values, 0),
-        4 => return first_pass::<S, T, 4>(simd, input, factor, values, 0),
-        8 if radix == 16 => return first_pass::<S, T, 8>(simd, input, factor, values, 0),
-        _ => {}
+    let wide = size_of::<Vector<T, S>>() == 64;
+    match values.len() / Vector::<T, S>::LEN {
+        0 => short(source, values),
+        1 => first_pass::<S, T, 1>(simd, source, values, 0),
+        2 => first_pass::<S, T, 2>(simd, source, values, 0),
+        4 => first_pass::<S, T, 4>(simd, source, values, 0),
+        8 => first_pass::<S, T, 8>(simd, source, values, 0),
+        16 if wide => first_pass::<S, T, 16>(simd, source, values, 0),
+        _ if wide => depth_first::<S, T, 16>(simd, source, values),
+        _ => depth_first::<S, T, 8>(simd, source, values),
     }
-    let leaf = len.min(lanes * radix * radix);
-    for start in (0..len).step_by(leaf) {
-        let end = start + leaf;
-        if radix == 16 {
-            first_pass::<S, T, 16>(simd, input, factor, &mut values[start..end], start);
-        } else {
-            first_pass::<S, T, 8>(simd, input, factor, &mut values[start..end], start);
-        }
+}
+
+/// A transform of more than `R` vectors.
+#[inline(always)]
+fn depth_first<S: Simd, T: Element, const R: usize>(simd: S, source: impl Source<T>, values: &mut [T]) {
+    let (run, len) = (R * Vector::<T, S>::LEN, values.len());
+    let leaf = len.min(R * run);
+    let mut end = 0;
+    while end < len {
+        first_pass::<S, T, R>(simd, source, &mut values[end..end + leaf], end);
+        end += leaf;
         // Every span that ends here now has all its parts transformed.
-        let mut stride = lanes * radix;
+        let mut stride = run;
         while stride < len {
-            let rows = rows_of_pass(len >> stride.trailing_zeros(), stride * size_of::<T>(), radix);
+            // Rows a page or more apart share one set of the first-level cache, which holds eight.
+            let rows = (len >> stride.trailing_zeros()).min(if stride == run { R } else { 8 });
             let span = stride * rows;
             if end & (span - 1) != 0 {
                 break;
             }
             let part = &mut values[end - span..end];
             match rows {
-                2 => strided_pass::<S, T, 2>(simd, part),
-                4 => strided_pass::<S, T, 4>(simd, part),
-                16 if radix == 16 => strided_pass::<S, T, 16>(simd, part),
-                _ => strided_pass::<S, T, 8>(simd, part),
+                2 => strided_pass::<S, T, 2, 0>(simd, part),
+                4 => strided_pass::<S, T, 4, 0>(simd, part),
+                _ if span == R * run => strided_pass::<S, T, R, R>(simd, part),
+                _ => strided_pass::<S, T, 8, 0>(simd, part),
             }
             stride = span;
         }
     }
 }
 
-/// How many of the `remaining` rows, `stride_bytes` apart, the next pass combines.
-#[inline(always)]
-fn rows_of_pass(remaining: usize, stride_bytes: usize, radix: usize) -> usize {
-    // Rows a page or more apart share one set of the first-level cache, which holds eight.
-    remaining.min(if stride_bytes < 4096 { radix } else { 8 })
-}
-
 /// A transform shorter than one vector.
-fn short<T: Element>(input: Option<&[T]>, factor: Factor<'_, T>, values: &mut [T]) {
+#[inline(never)]
+fn short<T: Element>(source: impl Source<T>, values: &mut [T]) {
     for (index, value) in values.iter_mut().enumerate() {
-        let source = input.map_or(*value, |input| input.get(index).copied().unwrap_or(T::ZERO));
-        *value = match factor {
-            Factor::Uniform(scale) => source * scale,
-            Factor::Each(signs) => source * signs[index],
-        };
+        *value = source.value(index, *value);
     }
     for gap in (0..values.len().trailing_zeros()).map(|stage| 1 << stage) {
         for low in (0..values.len()).filter(|index| index & gap == 0) {
@@ -124,47 +164,23 @@ fn short<T: Element>(input: Option<&[T]>, factor: Factor<'_, T>, values: &mut [T
 }
 
 /// Transforms each run of `R` vectors in `values`, which begin at `offset` of the whole.
-#[inline(always)]
-fn first_pass<S: Simd, T: Element, const R: usize>(
-    simd: S,
-    input: Option<&[T]>,
-    factor: Factor<'_, T>,
-    values: &mut [T],
-    offset: usize,
-) {
-    let lanes = Vector::<T, S>::LEN;
-    let size = R * lanes;
-    for (index, run) in values.chunks_exact_mut(size).enumerate() {
-        let start = offset + index * size;
-        let source = match input.map(|input| input.get(start..).unwrap_or_default()) {
-            None => &*run,
-            Some(rest) if rest.len() >= size => &rest[..size],
-            Some(rest) => {
-                run[..rest.len()].copy_from_slice(rest);
-                run[rest.len()..].fill(T::ZERO);
-                &*run
-            }
-        };
-        let mut vectors = load_rows::<S, T, R>(simd, source, lanes);
-        match factor {
-            Factor::Uniform(scale) => {
-                for vector in &mut vectors {
-                    *vector *= scale;
-                }
-            }
-            Factor::Each(signs) => {
-                let signs = &signs[start..][..size];
-                for (row, vector) in vectors.iter_mut().enumerate() {
-                    *vector *= load(simd, &signs[row * lanes..]);
-                }
-            }
+///
+/// The passes are functions of their own: inlined together, their set-up costs a short transform
+/// more than its arithmetic does.
+#[inline(never)]
+fn first_pass<S: Simd, T: Element, const R: usize>(simd: S, source: impl Source<T>, values: &mut [T], offset: usize) {
+    simd.vectorize(#[inline(always)] move || {
+        let (lanes, minus_one) = (Vector::<T, S>::LEN, opaque_minus_one::<S, T>(simd));
+        for (index, run) in values.chunks_exact_mut(R * lanes).enumerate() {
+            let vectors = source.vectors::<S, R>(simd, offset + index * R * lanes, run);
+            let mut vectors = butterflies::<S, T, R>(vectors, minus_one);
+            lane_stage::<S, T, R, 8>(simd, &mut vectors);
+            lane_stage::<S, T, R, 4>(simd, &mut vectors);
+            lane_stage::<S, T, R, 2>(simd, &mut vectors);
+            lane_stage::<S, T, R, 1>(simd, &mut vectors);
+            store_rows::<S, T, R>(vectors, run, lanes);
         }
-        lane_stage::<S, T, R, 1>(simd, &mut vectors);
-        lane_stage::<S, T, R, 2>(simd, &mut vectors);
-        lane_stage::<S, T, R, 4>(simd, &mut vectors);
-        lane_stage::<S, T, R, 8>(simd, &mut vectors);
-        store_rows::<S, T, R>(butterflies::<S, T, R>(vectors), run, lanes);
-    }
+    });
 }
 
 /// The stage that pairs lanes `GAP` apart: one shuffle and one multiply-add a vector.
@@ -191,35 +207,47 @@ fn lane_stage<S: Simd, T: Element, const R: usize, const GAP: usize>(
     }
 }
 
-/// Combines the `R` equal parts of `values`.
+/// Combines the `R` equal parts of `values`. A `WIDTH` above 0 is a part's length in vectors,
+/// which saves the address arithmetic and the bounds checks.
+#[inline(never)]
+fn strided_pass<S: Simd, T: Element, const R: usize, const WIDTH: usize>(simd: S, values: &mut [T]) {
+    simd.vectorize(#[inline(always)] move || {
+        let (lanes, minus_one) = (Vector::<T, S>::LEN, opaque_minus_one::<S, T>(simd));
+        let stride = if WIDTH > 0 { WIDTH * lanes } else { values.len() / R };
+        let values = &mut values[..R * stride];
+        // Columns are independent, so a misaligned slice is walked at aligned addresses. The two
+        // vectors at the ends overlap their neighbours: they are read first and written last.
+        let head = (values.as_ptr().addr().wrapping_neg() / size_of::<T>()) % lanes;
+        let ends = if head == 0 {
+            None
+        } else {
+            let first = load_rows::<S, T, R>(simd, values, stride);
+            let first = butterflies::<S, T, R>(first, minus_one);
+            let last = load_rows::<S, T, R>(simd, &values[stride - lanes..], stride);
+            Some((first, butterflies::<S, T, R>(last, minus_one)))
+        };
+        let mut column = head;
+        while column <= stride - lanes {
+            let values = &mut values[column..][..(R - 1) * stride + lanes];
+            let vectors = load_rows::<S, T, R>(simd, values, stride);
+            store_rows::<S, T, R>(butterflies::<S, T, R>(vectors, minus_one), values, stride);
+            column += lanes;
+        }
+        if let Some((first, last)) = ends {
+            store_rows::<S, T, R>(first, values, stride);
+            store_rows::<S, T, R>(last, &mut values[stride - lanes..], stride);
+        }
+    });
+}
+
+/// A -1 that the compiler cannot see through. Subtracting by a multiply-add with it gives the same
+/// bits, and keeps the multipliers busy beside the adders. `None` where there is no such instruction.
 #[inline(always)]
-fn strided_pass<S: Simd, T: Element, const R: usize>(simd: S, values: &mut [T]) {
-    let (lanes, stride) = (Vector::<T, S>::LEN, values.len() / R);
-    // Columns are independent, so a misaligned slice is walked at aligned addresses. The two
-    // vectors at the ends overlap their neighbours: they are read first and written last.
-    let head = (values.as_ptr().addr().wrapping_neg() / size_of::<T>()) % lanes;
-    let ends = if head == 0 {
-        None
-    } else {
-        let first = butterflies::<S, T, R>(load_rows::<S, T, R>(simd, values, stride));
-        let last =
-            butterflies::<S, T, R>(load_rows::<S, T, R>(simd, &values[stride - lanes..], stride));
-        Some((first, last))
-    };
-    let mut column = head;
-    while column + lanes <= stride {
-        let values = &mut values[column..];
-        store_rows::<S, T, R>(
-            butterflies::<S, T, R>(load_rows::<S, T, R>(simd, values, stride)),
-            values,
-            stride,
-        );
-        column += lanes;
+fn opaque_minus_one<S: Simd, T: Element>(simd: S) -> Option<Vector<T, S>> {
+    if size_of::<Vector<T, S>>() < 32 {
+        return None;
     }
-    if let Some((first, last)) = ends {
-        store_rows::<S, T, R>(first, values, stride);
-        store_rows::<S, T, R>(last, &mut values[stride - lanes..], stride);
-    }
+    Some(Vector::<T, S>::splat(simd, std::hint::black_box(-T::ONE)))
 }
 
 #[inline(always)]
@@ -248,24 +276,24 @@ fn store_rows<S: Simd, T: Element, const R: usize>(
 
 /// The transform of length `R` across whole vectors.
 #[inline(always)]
-fn butterflies<S: Simd, T: Element, const R: usize>(
-    mut vectors: [Vector<T, S>; R],
-) -> [Vector<T, S>; R] {
-    vector_stage::<S, T, R, 1>(&mut vectors);
-    vector_stage::<S, T, R, 2>(&mut vectors);
-    vector_stage::<S, T, R, 4>(&mut vectors);
-    vector_stage::<S, T, R, 8>(&mut vectors);
+fn butterflies<S: Simd, T: Element, const R: usize>(mut vectors: [Vector<T, S>; R], minus_one: Option<Vector<T, S>>) -> [Vector<T, S>; R] {
+    vector_stage::<S, T, R, 1>(&mut vectors, minus_one);
+    vector_stage::<S, T, R, 2>(&mut vectors, minus_one);
+    vector_stage::<S, T, R, 4>(&mut vectors, minus_one);
+    vector_stage::<S, T, R, 8>(&mut vectors, minus_one);
     vectors
 }
 
 #[inline(always)]
-fn vector_stage<S: Simd, T: Element, const R: usize, const GAP: usize>(
-    vectors: &mut [Vector<T, S>; R],
-) {
+fn vector_stage<S: Simd, T: Element, const R: usize, const GAP: usize>(vectors: &mut [Vector<T, S>; R], minus_one: Option<Vector<T, S>>) {
     for low in 0..R {
         if low & GAP == 0 && low + GAP < R {
             let (a, b) = (vectors[low], vectors[low + GAP]);
-            (vectors[low], vectors[low + GAP]) = (a + b, a - b);
+            vectors[low] = a + b;
+            vectors[low + GAP] = match minus_one {
+                Some(minus_one) => b.mul_add(minus_one, a),
+                None => a - b,
+            };
         }
     }
 }
