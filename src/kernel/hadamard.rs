@@ -46,7 +46,12 @@ trait Source<T: Element>: Copy {
     fn value(self, index: usize, current: T) -> T;
 
     /// The vectors from `start` on, for the part `run` of the buffer.
-    fn vectors<S: Simd, const R: usize>(self, simd: S, start: usize, run: &mut [T]) -> [Vector<T, S>; R];
+    fn vectors<S: Simd, const R: usize>(
+        self,
+        simd: S,
+        start: usize,
+        run: &mut [T],
+    ) -> [Vector<T, S>; R];
 }
 
 /// The buffer's own values, times one factor.
@@ -59,7 +64,12 @@ impl<T: Element> Source<T> for Scale<T> {
     }
 
     #[inline(always)]
-    fn vectors<S: Simd, const R: usize>(self, simd: S, _start: usize, run: &mut [T]) -> [Vector<T, S>; R] {
+    fn vectors<S: Simd, const R: usize>(
+        self,
+        simd: S,
+        _start: usize,
+        run: &mut [T],
+    ) -> [Vector<T, S>; R] {
         let mut vectors = load_rows::<S, T, R>(simd, run, Vector::<T, S>::LEN);
         for vector in &mut vectors {
             *vector *= self.0;
@@ -77,11 +87,17 @@ struct Signs<'a, T> {
 
 impl<T: Element> Source<T> for Signs<'_, T> {
     fn value(self, index: usize, current: T) -> T {
-        self.input.map_or(current, |input| input.get(index).copied().unwrap_or(T::ZERO)) * self.signs[index]
+        self.input.map_or(current, |input| input.get(index).copied().unwrap_or(T::ZERO))
+            * self.signs[index]
     }
 
     #[inline(always)]
-    fn vectors<S: Simd, const R: usize>(self, simd: S, start: usize, run: &mut [T]) -> [Vector<T, S>; R] {
+    fn vectors<S: Simd, const R: usize>(
+        self,
+        simd: S,
+        start: usize,
+        run: &mut [T],
+    ) -> [Vector<T, S>; R] {
         let lanes = Vector::<T, S>::LEN;
         let size = R * lanes;
         let source = match self.input.map(|input| input.get(start..).unwrap_or_default()) {
@@ -121,7 +137,11 @@ fn all_passes<S: Simd, T: Element>(simd: S, source: impl Source<T>, values: &mut
 
 /// A transform of more than `R` vectors.
 #[inline(always)]
-fn depth_first<S: Simd, T: Element, const R: usize>(simd: S, source: impl Source<T>, values: &mut [T]) {
+fn depth_first<S: Simd, T: Element, const R: usize>(
+    simd: S,
+    source: impl Source<T>,
+    values: &mut [T],
+) {
     let (run, len) = (R * Vector::<T, S>::LEN, values.len());
     let leaf = len.min(R * run);
     let mut end = 0;
@@ -168,19 +188,27 @@ fn short<T: Element>(source: impl Source<T>, values: &mut [T]) {
 /// The passes are functions of their own: inlined together, their set-up costs a short transform
 /// more than its arithmetic does.
 #[inline(never)]
-fn first_pass<S: Simd, T: Element, const R: usize>(simd: S, source: impl Source<T>, values: &mut [T], offset: usize) {
-    simd.vectorize(#[inline(always)] move || {
-        let (lanes, minus_one) = (Vector::<T, S>::LEN, opaque_minus_one::<S, T>(simd));
-        for (index, run) in values.chunks_exact_mut(R * lanes).enumerate() {
-            let vectors = source.vectors::<S, R>(simd, offset + index * R * lanes, run);
-            let mut vectors = butterflies::<S, T, R>(vectors, minus_one);
-            lane_stage::<S, T, R, 8>(simd, &mut vectors);
-            lane_stage::<S, T, R, 4>(simd, &mut vectors);
-            lane_stage::<S, T, R, 2>(simd, &mut vectors);
-            lane_stage::<S, T, R, 1>(simd, &mut vectors);
-            store_rows::<S, T, R>(vectors, run, lanes);
-        }
-    });
+fn first_pass<S: Simd, T: Element, const R: usize>(
+    simd: S,
+    source: impl Source<T>,
+    values: &mut [T],
+    offset: usize,
+) {
+    simd.vectorize(
+        #[inline(always)]
+        move || {
+            let (lanes, minus_one) = (Vector::<T, S>::LEN, opaque_minus_one::<S, T>(simd));
+            for (index, run) in values.chunks_exact_mut(R * lanes).enumerate() {
+                let vectors = source.vectors::<S, R>(simd, offset + index * R * lanes, run);
+                let mut vectors = butterflies::<S, T, R>(vectors, minus_one);
+                lane_stage::<S, T, R, 8>(simd, &mut vectors);
+                lane_stage::<S, T, R, 4>(simd, &mut vectors);
+                lane_stage::<S, T, R, 2>(simd, &mut vectors);
+                lane_stage::<S, T, R, 1>(simd, &mut vectors);
+                store_rows::<S, T, R>(vectors, run, lanes);
+            }
+        },
+    );
 }
 
 /// The stage that pairs lanes `GAP` apart: one shuffle and one multiply-add a vector.
@@ -210,34 +238,40 @@ fn lane_stage<S: Simd, T: Element, const R: usize, const GAP: usize>(
 /// Combines the `R` equal parts of `values`. A `WIDTH` above 0 is a part's length in vectors,
 /// which saves the address arithmetic and the bounds checks.
 #[inline(never)]
-fn strided_pass<S: Simd, T: Element, const R: usize, const WIDTH: usize>(simd: S, values: &mut [T]) {
-    simd.vectorize(#[inline(always)] move || {
-        let (lanes, minus_one) = (Vector::<T, S>::LEN, opaque_minus_one::<S, T>(simd));
-        let stride = if WIDTH > 0 { WIDTH * lanes } else { values.len() / R };
-        let values = &mut values[..R * stride];
-        // Columns are independent, so a misaligned slice is walked at aligned addresses. The two
-        // vectors at the ends overlap their neighbours: they are read first and written last.
-        let head = (values.as_ptr().addr().wrapping_neg() / size_of::<T>()) % lanes;
-        let ends = if head == 0 {
-            None
-        } else {
-            let first = load_rows::<S, T, R>(simd, values, stride);
-            let first = butterflies::<S, T, R>(first, minus_one);
-            let last = load_rows::<S, T, R>(simd, &values[stride - lanes..], stride);
-            Some((first, butterflies::<S, T, R>(last, minus_one)))
-        };
-        let mut column = head;
-        while column <= stride - lanes {
-            let values = &mut values[column..][..(R - 1) * stride + lanes];
-            let vectors = load_rows::<S, T, R>(simd, values, stride);
-            store_rows::<S, T, R>(butterflies::<S, T, R>(vectors, minus_one), values, stride);
-            column += lanes;
-        }
-        if let Some((first, last)) = ends {
-            store_rows::<S, T, R>(first, values, stride);
-            store_rows::<S, T, R>(last, &mut values[stride - lanes..], stride);
-        }
-    });
+fn strided_pass<S: Simd, T: Element, const R: usize, const WIDTH: usize>(
+    simd: S,
+    values: &mut [T],
+) {
+    simd.vectorize(
+        #[inline(always)]
+        move || {
+            let (lanes, minus_one) = (Vector::<T, S>::LEN, opaque_minus_one::<S, T>(simd));
+            let stride = if WIDTH > 0 { WIDTH * lanes } else { values.len() / R };
+            let values = &mut values[..R * stride];
+            // Columns are independent, so a misaligned slice is walked at aligned addresses. The two
+            // vectors at the ends overlap their neighbours: they are read first and written last.
+            let head = (values.as_ptr().addr().wrapping_neg() / size_of::<T>()) % lanes;
+            let ends = if head == 0 {
+                None
+            } else {
+                let first = load_rows::<S, T, R>(simd, values, stride);
+                let first = butterflies::<S, T, R>(first, minus_one);
+                let last = load_rows::<S, T, R>(simd, &values[stride - lanes..], stride);
+                Some((first, butterflies::<S, T, R>(last, minus_one)))
+            };
+            let mut column = head;
+            while column <= stride - lanes {
+                let values = &mut values[column..][..(R - 1) * stride + lanes];
+                let vectors = load_rows::<S, T, R>(simd, values, stride);
+                store_rows::<S, T, R>(butterflies::<S, T, R>(vectors, minus_one), values, stride);
+                column += lanes;
+            }
+            if let Some((first, last)) = ends {
+                store_rows::<S, T, R>(first, values, stride);
+                store_rows::<S, T, R>(last, &mut values[stride - lanes..], stride);
+            }
+        },
+    );
 }
 
 /// A -1 that the compiler cannot see through. Subtracting by a multiply-add with it gives the same
@@ -276,7 +310,10 @@ fn store_rows<S: Simd, T: Element, const R: usize>(
 
 /// The transform of length `R` across whole vectors.
 #[inline(always)]
-fn butterflies<S: Simd, T: Element, const R: usize>(mut vectors: [Vector<T, S>; R], minus_one: Option<Vector<T, S>>) -> [Vector<T, S>; R] {
+fn butterflies<S: Simd, T: Element, const R: usize>(
+    mut vectors: [Vector<T, S>; R],
+    minus_one: Option<Vector<T, S>>,
+) -> [Vector<T, S>; R] {
     vector_stage::<S, T, R, 1>(&mut vectors, minus_one);
     vector_stage::<S, T, R, 2>(&mut vectors, minus_one);
     vector_stage::<S, T, R, 4>(&mut vectors, minus_one);
@@ -285,7 +322,10 @@ fn butterflies<S: Simd, T: Element, const R: usize>(mut vectors: [Vector<T, S>; 
 }
 
 #[inline(always)]
-fn vector_stage<S: Simd, T: Element, const R: usize, const GAP: usize>(vectors: &mut [Vector<T, S>; R], minus_one: Option<Vector<T, S>>) {
+fn vector_stage<S: Simd, T: Element, const R: usize, const GAP: usize>(
+    vectors: &mut [Vector<T, S>; R],
+    minus_one: Option<Vector<T, S>>,
+) {
     for low in 0..R {
         if low & GAP == 0 && low + GAP < R {
             let (a, b) = (vectors[low], vectors[low + GAP]);

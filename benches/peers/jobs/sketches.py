@@ -1,5 +1,7 @@
 """The Hadamard transform and the Euclidean sketches."""
 
+import itertools
+
 import fht_cpu
 import numpy as np
 import scipy.sparse
@@ -11,19 +13,19 @@ from harness import Row, best_of, ours
 
 def hadamard(_scale):
     """Each length transforms 2^20 values, as rows in one call, so Python's overhead plays no part."""
-    total, runs = 1 << 20, 41
-    theirs, mine, gap = [], [], 0.0
-    for stages in range(8, 21):
+    total, runs, turns = 1 << 20, 15, 5
+    theirs, mine, gap = np.full(13, np.inf), np.full(13, np.inf), 0.0
+    for _, (index, stages) in itertools.product(range(turns), enumerate(range(8, 21))):
         rows = np.random.default_rng(stages).standard_normal((total >> stages, 1 << stages), np.float32)
-        work, times = rows.copy(), []
+        work = rows.copy()
         for _ in range(runs):
-            times.append(best_of(1, lambda: fht_cpu.fht(work, axis=-1, inplace=True, num_threads=1))[0])
+            seconds, _ = best_of(1, lambda: fht_cpu.fht(work, axis=-1, inplace=True, num_threads=1))
+            theirs[index] = min(theirs[index], seconds / total)
             work *= np.float32(2 ** (-stages / 2))  # The peer does not normalise; this is not timed.
         result = ours("sketches", "hadamard", threads=1, rows=rows, runs=runs)
+        mine[index] = min(mine[index], result["seconds"] / total)
         gap = max(gap, np.abs(result["rows"] - work.ravel()).max())
-        theirs.append(min(times) / total)
-        mine.append(result["seconds"] / total)
-        print(stages, theirs[-1]*1e9, mine[-1]*1e9) #DEBUG
+    print((theirs*1e9).round(2), (mine*1e9).round(2), sep="\n") #DEBUG
     assert gap < 1e-3, gap
     peer_seconds, seconds = np.exp(np.log([theirs, mine]).mean(axis=1))
     job = "`hadamard`, f32, 1 thread, lengths 2^8 to 2^20, geometric mean for one value"

@@ -10,6 +10,7 @@ use crate::bounds::law::{Law, sparse_sign_nonzeros};
 use crate::bounds::search::ln_delta_per_pair;
 use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::{Result, check_at_most, check_positive};
+use crate::kernel::dense::Write;
 use crate::kernel::scatter::{Columns, Pattern, TILE, Tile, add_panel, add_vector};
 use crate::kernel::{Aligned, LINE, View, dense, parallel, precompiled};
 use crate::limits::Limits;
@@ -124,7 +125,7 @@ impl<T: Real> SparseSign<T> {
         offset: usize,
         sums: &mut [T],
     ) -> Result<()> {
-        add(&self.0, a.transpose(), offset, sums)
+        multiply(&self.0, a.transpose(), offset, Write::Add, sums)
     }
 }
 
@@ -138,14 +139,16 @@ struct Hashed<T> {
 }
 
 precompiled! {
-    /// Adds the sketch of each row of `inputs`, whose first coordinate is `offset`, to its output.
-    fn add<T>(map: &Hashed<T>, inputs: MatrixRef<'_, T>, offset: usize, outputs: &mut [T]) -> Result<()> = add_by_layout;
+    /// Sketches each row of `inputs`, whose first coordinate is `offset`. Outputs that are to be
+    /// replaced must hold zeros.
+    fn multiply<T>(map: &Hashed<T>, inputs: MatrixRef<'_, T>, offset: usize, write: Write, outputs: &mut [T]) -> Result<()> = add_by_layout;
 }
 
 fn add_by_layout<T: Real>(
     map: &Hashed<T>,
     inputs: MatrixRef<'_, T>,
     offset: usize,
+    write: Write,
     outputs: &mut [T],
 ) -> Result<()> {
     let output_dim = map.parameters.output_dim;
@@ -168,7 +171,7 @@ fn add_by_layout<T: Real>(
                 Ok(())
             })
         }
-        Layout::SparseRows(csr) => add_sparse_rows(map, csr, offset, outputs),
+        Layout::SparseRows(csr) => add_sparse_rows(map, csr, offset, write, outputs),
         Layout::SparseColumns(csr) => {
             for_each_coordinate(csr, outputs, |coordinate, first, inputs, values, outputs| {
                 for (row, entry) in map.pattern.column::<T>(offset + coordinate) {
@@ -186,6 +189,7 @@ fn add_sparse_rows<T: Real>(
     map: &Hashed<T>,
     csr: &CsrMatrix<T>,
     offset: usize,
+    write: Write,
     outputs: &mut [T],
 ) -> Result<()> {
     let output_dim = map.parameters.output_dim;
@@ -197,6 +201,10 @@ fn add_sparse_rows<T: Real>(
         parts,
         || Ok(Tile::new()),
         |tile, (part, outputs)| {
+            if write == Write::Replace {
+                // A fresh page that is read before it is written faults twice.
+                outputs.fill(T::ZERO);
+            }
             for (input, output) in (part * share..).zip(outputs.chunks_exact_mut(output_dim)) {
                 let (coordinates, values) = sparse_row(csr, input);
                 add_vector(
@@ -258,7 +266,7 @@ impl<T: Real> Operator<T> for Hashed<T> {
     }
 
     fn apply(&self, inputs: MatrixRef<'_, T>, outputs: &mut [T]) -> Result<()> {
-        add(self, inputs, 0, outputs)
+        multiply(self, inputs, 0, Write::Replace, outputs)
     }
 
     fn column(&self, index: usize) -> Result<Column<'_, T>> {
