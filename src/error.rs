@@ -300,8 +300,14 @@ impl fmt::Display for Number {
 }
 
 impl Error {
-    /// "`name` is `value`, but must be `requirement`".
-    pub(crate) fn invalid(
+    /// An [`InvalidParameter`](Self::InvalidParameter), for your own implementations of the crate's
+    /// traits to return.
+    ///
+    /// ```
+    /// let error = randsketch::Error::invalid("width", -1.0, "positive");
+    /// assert_eq!(error.to_string(), "width is -1.0, but must be positive");
+    /// ```
+    pub fn invalid(
         name: &'static str,
         value: impl Into<Number>,
         requirement: impl Into<String>,

@@ -13,7 +13,7 @@ from harness import Row, best_of, ours
 
 def hadamard(_scale):
     """Each length transforms 2^20 values, as rows in one call, so Python's overhead plays no part."""
-    total, runs, turns = 1 << 20, 15, 5
+    total, runs, turns = 1 << 20, 21, 15
     theirs, mine, gap = np.full(13, np.inf), np.full(13, np.inf), 0.0
     for _, (index, stages) in itertools.product(range(turns), enumerate(range(8, 21))):
         rows = np.random.default_rng(stages).standard_normal((total >> stages, 1 << stages), np.float32)

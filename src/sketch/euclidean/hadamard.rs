@@ -2,14 +2,15 @@
 
 use crate::data::{check_finite_vector, overflow};
 use crate::error::{Error, Position, Result};
-use crate::kernel::hadamard::{orthonormal_scale, transform};
+use crate::kernel::hadamard::{orthonormal_scale, transform, transform_if_harmless};
 use crate::kernel::{precompiled, vector};
 use crate::limits::zeroed;
 use crate::real::Real;
 
 /// The orthonormal Walsh-Hadamard transform, in place, in natural (Sylvester) order.
 ///
-/// It keeps the norm and is its own inverse. It takes `O(n log n)` time on the calling thread.
+/// It keeps the norm and is its own inverse. It takes `O(n log n)` time on the calling thread, which
+/// keeps a buffer of up to 1 MiB for its next call.
 ///
 /// # Errors
 /// If the length is not a power of two, a value is not finite, or a result overflows. The values
@@ -33,16 +34,13 @@ fn check_and_transform<T: Real>(values: &mut [T]) -> Result<()> {
     if !values.len().is_power_of_two() {
         return Err(Error::invalid("the length", values.len(), "a power of two"));
     }
-    let scale = T::narrow(orthonormal_scale(values.len()));
-    // No result exceeds the norm, so a finite sum of squares rules out every failure.
-    if vector::sum_of_squares(values).is_finite() {
-        transform(values, scale);
+    if transform_if_harmless(values) {
         return Ok(());
     }
     check_finite_vector("the input", values)?;
     let mut trial = zeroed("a copy of the input", values.len(), 1)?;
     trial.copy_from_slice(values);
-    transform(&mut trial, scale);
+    transform(&mut trial, T::narrow(orthonormal_scale(values.len())));
     if let Some(index) = vector::first_non_finite(&trial) {
         return Err(overflow::<T>("the transform", Position::Coordinate(index)));
     }
