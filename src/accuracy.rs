@@ -18,6 +18,11 @@ use crate::error::{Result, check_fraction};
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(try_from = "Unchecked")
+)]
 pub struct Accuracy {
     epsilon: f64,
     delta: f64,
@@ -42,5 +47,22 @@ impl Accuracy {
     /// The chance that the bound is broken.
     pub fn delta(self) -> f64 {
         self.delta
+    }
+}
+
+#[cfg(feature = "serde")]
+#[derive(serde::Deserialize)]
+#[serde(rename = "Accuracy")]
+struct Unchecked {
+    epsilon: f64,
+    delta: f64,
+}
+
+#[cfg(feature = "serde")]
+impl TryFrom<Unchecked> for Accuracy {
+    type Error = crate::Error;
+
+    fn try_from(fields: Unchecked) -> Result<Self> {
+        Self::new(fields.epsilon, fields.delta)
     }
 }

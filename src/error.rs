@@ -1,6 +1,7 @@
 //! The one error type, and the checks of plain arguments that raise it.
 
-use std::fmt;
+use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 /// The result of every call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -197,9 +198,113 @@ pub enum Error {
         bytes: u128,
     },
 
+    /// Reading or writing failed.
+    #[error("{}{message}", in_file(.path.as_deref()))]
+    #[non_exhaustive]
+    Io {
+        /// The file, if it was one.
+        path: Option<PathBuf>,
+        /// The system's class of the failure.
+        kind: io::ErrorKind,
+        /// The system's description of it.
+        message: String,
+    },
+
+    /// The bytes are not a whole saved value of the type asked for.
+    #[error("{}{fault}", in_file(.path.as_deref()))]
+    #[non_exhaustive]
+    Unreadable {
+        /// The file, if it was one.
+        path: Option<PathBuf>,
+        /// What is wrong with them.
+        fault: Fault,
+    },
+
     /// The progress callback asked to stop.
     #[error("cancelled by the progress callback")]
     Cancelled,
+}
+
+/// What is wrong with saved bytes, as [`Error::Unreadable`] reports it.
+///
+/// ```
+/// use randsketch::{Error, Fault, Persist, sketch::Fjlt};
+///
+/// let error = Fjlt::<f32>::read_from(&b"some text"[..]).unwrap_err();
+/// assert!(matches!(error, Error::Unreadable { fault: Fault::Foreign, .. }));
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Fault {
+    /// They do not begin with this crate's magic number.
+    #[error("not a value saved by randsketch: the magic number is missing")]
+    Foreign,
+
+    /// They end too soon.
+    #[error("the saved value is cut short: it has {actual} bytes and needs {expected}")]
+    #[non_exhaustive]
+    CutShort {
+        /// The length that the header calls for, or that of a header.
+        expected: u64,
+        /// The length.
+        actual: u64,
+    },
+
+    /// A checksum does not match.
+    #[error(
+        "the saved value is damaged: the checksum of the block at byte {offset} does not match"
+    )]
+    #[non_exhaustive]
+    Damaged {
+        /// Where the bytes under that checksum begin.
+        offset: u64,
+    },
+
+    /// A later release saved them.
+    #[error(
+        "saved in format version {found}, but this release reads up to {supported}; upgrade randsketch"
+    )]
+    #[non_exhaustive]
+    NewerVersion {
+        /// Their format version.
+        found: u32,
+        /// The newest that this release reads.
+        supported: u32,
+    },
+
+    /// They hold another type.
+    #[error("the saved value's type is {found}, expected {expected}")]
+    #[non_exhaustive]
+    OtherType {
+        /// The type asked for.
+        expected: String,
+        /// The type that they hold.
+        found: String,
+    },
+
+    /// The saved seed no longer draws the words that it drew, so the sketch would not be the same.
+    #[error(
+        "the random generator's fingerprint differs from the saved one, so the sketch would not be the same"
+    )]
+    OtherGenerator,
+
+    /// The checksums match, but the fields contradict each other.
+    #[error("the saved value is invalid: {reason}")]
+    #[non_exhaustive]
+    Invalid {
+        /// Which rule they break.
+        reason: String,
+    },
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        Self::Unreadable { path: None, fault }
+    }
+}
+
+fn in_file(path: Option<&Path>) -> String {
+    path.map_or_else(String::new, |path| format!("{}: ", path.display()))
 }
 
 fn point_of(point: Option<usize>) -> String {
@@ -300,6 +405,18 @@ impl fmt::Display for Number {
 }
 
 impl Error {
+    pub(crate) fn io(error: io::Error) -> Self {
+        Self::Io { path: None, kind: error.kind(), message: error.to_string() }
+    }
+
+    /// Names the file that an error of reading or writing is about.
+    pub(crate) fn at(mut self, file: &Path) -> Self {
+        if let Self::Io { path, .. } | Self::Unreadable { path, .. } = &mut self {
+            *path = Some(file.to_owned());
+        }
+        self
+    }
+
     /// An [`InvalidParameter`](Self::InvalidParameter), for your own implementations of the crate's
     /// traits to return.
     ///

@@ -16,6 +16,7 @@ mod progress;
 mod random;
 mod real;
 pub mod sketch;
+mod store;
 pub mod stream;
 pub mod text;
 
@@ -23,7 +24,7 @@ pub use accuracy::Accuracy;
 pub use data::bits::exports::*;
 pub use data::sets::exports::*;
 pub use data::{MatrixRef, Points};
-pub use error::{Error, Number, Position, Result};
+pub use error::{Error, Fault, Number, Position, Result};
 pub use kernel::SimdLevel;
 pub use limits::Limits;
 pub use nalgebra;
@@ -31,10 +32,11 @@ pub use nalgebra_sparse;
 pub use progress::{Progress, Stage};
 pub use real::Real;
 pub use sketch::{LinearSketch, Sketch};
+pub use store::Persist;
 
 /// The traits and containers that most programs need: `use randsketch::prelude::*`.
 pub mod prelude {
     pub use crate::data::bits::exports::*;
     pub use crate::data::sets::exports::*;
-    pub use crate::{Accuracy, LinearSketch, Points, Real, Sketch};
+    pub use crate::{Accuracy, LinearSketch, Persist, Points, Real, Sketch};
 }

@@ -19,6 +19,7 @@ use crate::error::{Error, Result};
 /// assert!(Gaussian::<f32>::new_within(1_000, 100, 0, Limits::new(1 << 20)).is_ok());
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Limits {
     max_bytes: usize,
 }

@@ -7,6 +7,7 @@ use std::collections::BinaryHeap;
 ///
 /// Lists of neighbours are ordered by distance, and equal distances by id.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Neighbor {
     /// The point's id: its position in the batch that the index was built from, or the id that it

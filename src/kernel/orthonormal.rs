@@ -17,22 +17,25 @@ use crate::limits::zeroed;
 precompiled! {
     /// Writes `scale * Q` over `basis`, where `tall = Q R` and `R` has a positive diagonal, which
     /// makes `Q` unique. `tall` is left holding the reflectors.
-    pub(crate) fn orthonormal_basis<T>(tall: ViewMut<'_, T>, basis: ViewMut<'_, T>, scale: T) -> Result<()> = householder;
+    ///
+    /// The work is in `f64` for either `T`: faer takes a column as dependent once its remainder is
+    /// under `16 * rows` roundings, which in `f32` a sound column can be.
+    pub(crate) fn orthonormal_basis<T>(tall: ViewMut<'_, f64>, basis: ViewMut<'_, T>, scale: f64) -> Result<()> = householder;
 }
 
 fn householder<T: Element>(
-    mut tall: ViewMut<'_, T>,
+    mut tall: ViewMut<'_, f64>,
     basis: ViewMut<'_, T>,
-    scale: T,
+    scale: f64,
 ) -> Result<()> {
     /// The columns of `Q` that one thread forms at a time.
     const PANEL: usize = 128;
     let (rows, columns) = tall.shape();
-    let block = recommended_block_size::<T>(rows, columns);
+    let block = recommended_block_size::<f64>(rows, columns);
     let mut factors = zeroed("a QR factorisation", block, columns)?;
     let mut factors = ViewMut::from_column_major_slice_mut(&mut factors, block, columns);
     let mut memory =
-        scratch(qr_in_place_scratch::<T>(rows, columns, block, Par::Seq, Default::default()))?;
+        scratch(qr_in_place_scratch::<f64>(rows, columns, block, Par::Seq, Default::default()))?;
     qr_in_place(
         tall.as_mut(),
         factors.as_mut(),
@@ -53,11 +56,11 @@ fn householder<T: Element>(
         let mut formed = ViewMut::from_column_major_slice_mut(&mut values, rows, range.len());
         for (offset, column) in range.clone().enumerate() {
             formed[(column, offset)] =
-                if reflectors[(column, column)] < T::ZERO { -scale } else { scale };
+                if reflectors[(column, column)] < 0.0 { -scale } else { scale };
         }
         // Later reflectors leave these columns of the identity alone.
         let used = columns.min(range.end.next_multiple_of(block));
-        let mut memory = scratch(apply_scratch::<T>(rows, block, range.len()))?;
+        let mut memory = scratch(apply_scratch::<f64>(rows, block, range.len()))?;
         let stack = MemStack::new(&mut memory);
         apply(
             reflectors.subcols(0, used),
@@ -67,7 +70,11 @@ fn householder<T: Element>(
             Par::Seq,
             stack,
         );
-        panel.copy_from(formed);
+        for row in 0..rows {
+            for column in 0..range.len() {
+                panel[(row, column)] = T::narrow(formed[(row, column)]);
+            }
+        }
         Ok(())
     })
 }

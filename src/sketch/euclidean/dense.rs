@@ -27,10 +27,10 @@ pub(super) enum Entries {
 }
 
 impl<T: Real> Dense<T> {
-    /// A matrix of zeros, if `copies` of it fit the limits.
-    pub(super) fn zeroed(parameters: Parameters, copies: u128, limits: Limits) -> Result<Self> {
+    /// A matrix of zeros, if it fits the limits beside `scratch` more bytes.
+    pub(super) fn zeroed(parameters: Parameters, scratch: u128, limits: Limits) -> Result<Self> {
         let Parameters { input_dim, output_dim, .. } = parameters;
-        let bytes = bytes_of::<T>(output_dim, input_dim).saturating_mul(copies);
+        let bytes = bytes_of::<T>(output_dim, input_dim).saturating_add(scratch);
         let advice = "use SparseSign or Fjlt, which store no matrix, or pass larger Limits";
         parameters.check_memory("a dense sketch", bytes, limits, advice)?;
         Ok(Self {
@@ -47,7 +47,7 @@ impl<T: Real> Dense<T> {
         entries: Entries,
         limits: Limits,
     ) -> Result<Self> {
-        let mut dense = Self::zeroed(parameters, 1, limits)?;
+        let mut dense = Self::zeroed(parameters, 0, limits)?;
         fill_columns(&mut dense.entries, parameters.output_dim, parameters.seed, purpose, entries);
         Ok(dense)
     }

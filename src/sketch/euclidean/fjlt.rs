@@ -12,6 +12,7 @@ use crate::kernel::{Aligned, LINE, parallel, precompiled};
 use crate::limits::{Limits, bytes_of, zeroed};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
+use crate::store::{Kind, Reader, Stored, Writer};
 
 const SIGNS: Purpose = Purpose::new("fjlt signs");
 const COORDINATES: Purpose = Purpose::new("fjlt coordinates");
@@ -102,6 +103,23 @@ impl<T: Real> Fjlt<T> {
 }
 
 linear_sketch!(Fjlt);
+
+impl<T: Real> Stored for Fjlt<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("Fjlt")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        self.0.parameters().encode(writer, SIGNS);
+        writer.size(self.rounds());
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (parameters, rounds) = (Parameters::decode(reader, SIGNS)?, reader.size()?);
+        reader.require([1, PLANNED_ROUNDS].contains(&rounds), "an Fjlt has 1 or 3 rounds")?;
+        Rounds::new(parameters, rounds, reader.limits()).map(Self)
+    }
+}
 
 #[derive(Clone)]
 struct Rounds<T: Real> {

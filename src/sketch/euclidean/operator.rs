@@ -12,7 +12,9 @@ use crate::data::{
 use crate::error::{Error, Position, Result, check_index, check_positive, check_size};
 use crate::kernel::{parallel, precompiled, vector};
 use crate::limits::{Limits, bytes_of, zeroed};
+use crate::random::Purpose;
 use crate::real::Real;
+use crate::store::{Reader, Writer};
 
 /// What fixes a sketch of a given kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +29,16 @@ impl Parameters {
         check_positive("input_dim", input_dim)?;
         check_positive("output_dim", output_dim)?;
         Ok(Self { input_dim, output_dim, seed })
+    }
+
+    pub(super) fn encode(self, writer: &mut Writer<'_>, purpose: Purpose) {
+        writer.size(self.input_dim);
+        writer.size(self.output_dim);
+        writer.seed(self.seed, purpose);
+    }
+
+    pub(super) fn decode(reader: &mut Reader<'_>, purpose: Purpose) -> Result<Self> {
+        Self::new(reader.size()?, reader.size()?, reader.seed(purpose)?)
     }
 
     /// Refuses a `kind` of sketch that takes `bytes`, above the limit.
@@ -284,6 +296,8 @@ macro_rules! linear_sketch {
                     operator::to_matrix(&self.0)
                 }
             }
+
+            impl<T: Real> $crate::Persist for $name<T> {}
 
             impl<T: Real> std::fmt::Debug for $name<T> {
                 fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

@@ -1,13 +1,14 @@
 //! The Rademacher sketch.
 
 use super::dense::{Dense, Entries};
-use super::operator::{Parameters, linear_sketch};
+use super::operator::{Operator, Parameters, linear_sketch};
 use crate::accuracy::Accuracy;
 use crate::bounds::law::Law;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::random::Purpose;
 use crate::real::Real;
+use crate::store::{Kind, Reader, Stored, Writer};
 
 const ENTRIES: Purpose = Purpose::new("rademacher");
 
@@ -86,3 +87,18 @@ impl<T: Real> Rademacher<T> {
 }
 
 linear_sketch!(Rademacher);
+
+impl<T: Real> Stored for Rademacher<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("Rademacher")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        self.0.parameters().encode(writer, ENTRIES);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let Parameters { input_dim, output_dim, seed } = Parameters::decode(reader, ENTRIES)?;
+        Self::new_within(input_dim, output_dim, seed, reader.limits())
+    }
+}

@@ -9,6 +9,7 @@ use crate::kernel::{parallel, precompiled};
 use crate::limits::{Limits, bytes_of, zeroed};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
+use crate::store::{Kind, Reader, Stored, Writer};
 
 const COORDINATES: Purpose = Purpose::new("sampling");
 
@@ -68,6 +69,21 @@ impl<T: Real> Sampling<T> {
 }
 
 linear_sketch!(Sampling);
+
+impl<T: Real> Stored for Sampling<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("Sampling")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        self.0.parameters().encode(writer, COORDINATES);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let Parameters { input_dim, output_dim, seed } = Parameters::decode(reader, COORDINATES)?;
+        Self::new_within(input_dim, output_dim, seed, reader.limits())
+    }
+}
 
 #[derive(Clone)]
 struct Selection<T> {

@@ -13,9 +13,10 @@ use crate::error::{Result, check_at_most, check_positive};
 use crate::kernel::dense::Write;
 use crate::kernel::scatter::{Columns, Pattern, TILE, Tile, add_panel, add_vector};
 use crate::kernel::{Aligned, LINE, View, dense, parallel, precompiled};
-use crate::limits::Limits;
+use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
+use crate::store::{Kind, Reader, Stored, Writer};
 
 const KEY: Purpose = Purpose::new("sparse sign");
 const DEFAULT_NONZEROS: usize = 8;
@@ -130,6 +131,30 @@ impl<T: Real> SparseSign<T> {
 }
 
 linear_sketch!(SparseSign);
+
+impl<T: Real> Stored for SparseSign<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("SparseSign")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        self.0.parameters().encode(writer, KEY);
+        writer.size(self.nonzeros());
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let parameters @ Parameters { input_dim, output_dim, seed } =
+            Parameters::decode(reader, KEY)?;
+        // The sketch itself is smaller than one output.
+        parameters.check_memory(
+            "one output of a SparseSign",
+            bytes_of::<T>(output_dim, 1),
+            reader.limits(),
+            "pass larger Limits",
+        )?;
+        Self::with_nonzeros(input_dim, output_dim, reader.size()?, seed)
+    }
+}
 
 #[derive(Clone)]
 struct Hashed<T> {

@@ -1,15 +1,16 @@
 //! Projection onto a uniformly random subspace.
 
 use super::dense::{Dense, Entries, fill_columns};
-use super::operator::{Parameters, linear_sketch};
+use super::operator::{Operator, Parameters, linear_sketch};
 use crate::accuracy::Accuracy;
 use crate::bounds::law::Law;
 use crate::error::{Result, check_at_most};
 use crate::kernel::ViewMut;
 use crate::kernel::orthonormal::orthonormal_basis;
-use crate::limits::{Limits, zeroed};
+use crate::limits::{Limits, bytes_of, zeroed};
 use crate::random::Purpose;
 use crate::real::Real;
+use crate::store::{Kind, Reader, Stored, Writer};
 
 const ENTRIES: Purpose = Purpose::new("subspace");
 
@@ -23,7 +24,7 @@ const ENTRIES: Purpose = Purpose::new("subspace");
 /// distance lies in `[1 - epsilon, 1 + epsilon]`, except with probability delta.
 ///
 /// **Cost:** as a [`Gaussian`](super::Gaussian), once it is made. Making it takes
-/// `O(input_dim * output_dim²)` time and a second copy of the matrix.
+/// `O(input_dim * output_dim²)` time and a second copy of the matrix, in `f64`.
 ///
 /// ```
 /// use randsketch::{prelude::*, sketch::Subspace};
@@ -43,8 +44,8 @@ impl<T: Real> Subspace<T> {
     /// it promises.
     ///
     /// # Errors
-    /// If a dimension is 0, `output_dim` is above `input_dim`, or two copies of the matrix are
-    /// above the default [`Limits`].
+    /// If a dimension is 0, `output_dim` is above `input_dim`, or the matrix and its working copy
+    /// are above the default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
         Self::new_within(input_dim, output_dim, seed, Limits::default())
     }
@@ -58,11 +59,11 @@ impl<T: Real> Subspace<T> {
     ) -> Result<Self> {
         let parameters = Parameters::new(input_dim, output_dim, seed)?;
         check_at_most("output_dim", output_dim, "input_dim", input_dim)?;
-        let mut dense = Dense::zeroed(parameters, 2, limits)?;
+        let mut dense = Dense::zeroed(parameters, bytes_of::<f64>(input_dim, output_dim), limits)?;
         let mut normals = zeroed("a dense sketch", input_dim, output_dim)?;
         fill_columns(&mut normals, input_dim, seed, ENTRIES, Entries::Normal);
         let normals = ViewMut::from_column_major_slice_mut(&mut normals, input_dim, output_dim);
-        let scale = T::narrow((input_dim as f64 / output_dim as f64).sqrt());
+        let scale = (input_dim as f64 / output_dim as f64).sqrt();
         orthonormal_basis(normals, dense.matrix_mut().transpose_mut(), scale)?;
         Ok(Self(dense))
     }
@@ -99,3 +100,18 @@ impl<T: Real> Subspace<T> {
 }
 
 linear_sketch!(Subspace);
+
+impl<T: Real> Stored for Subspace<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("Subspace")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        self.0.parameters().encode(writer, ENTRIES);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let Parameters { input_dim, output_dim, seed } = Parameters::decode(reader, ENTRIES)?;
+        Self::new_within(input_dim, output_dim, seed, reader.limits())
+    }
+}
