@@ -25,7 +25,6 @@ def hadamard(_scale):
         result = ours("sketches", "hadamard", threads=1, rows=rows, runs=runs)
         mine[index] = min(mine[index], result["seconds"] / total)
         gap = max(gap, np.abs(result["rows"] - work.ravel()).max())
-    print((theirs*1e9).round(2), (mine*1e9).round(2), sep="\n") #DEBUG
     assert gap < 1e-3, gap
     peer_seconds, seconds = np.exp(np.log([theirs, mine]).mean(axis=1))
     job = "`hadamard`, f32, 1 thread, lengths 2^8 to 2^20, geometric mean for one value"
