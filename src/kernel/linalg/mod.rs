@@ -1,1 +1,95 @@
-//! To be written.
+//! Kernels for least squares and matrix products, on matrices in any layout.
+
+mod factor;
+mod householder;
+mod norms;
+mod pass;
+mod product;
+mod select;
+mod sparse;
+#[cfg(test)]
+mod testing;
+
+use nalgebra::DMatrix;
+
+pub(crate) use factor::{Svd, cholesky, solve_upper, solve_upper_transposed};
+pub(crate) use householder::{Reflections, Scaled, absorb_diagonal, triangularize};
+pub(crate) use norms::{norm, row_norms};
+pub(crate) use pass::{Need, Pass, residual_pass};
+pub(crate) use product::{is_transpose, product, product_into, product_terms};
+pub(crate) use select::{Weighted, select_rows, to_dense};
+
+use super::{View, ViewMut};
+use crate::error::Result;
+use crate::limits::zeroed;
+use crate::real::Real;
+
+/// A matrix of zeros.
+pub(crate) fn zeros<T: Real>(
+    what: &'static str,
+    rows: usize,
+    columns: usize,
+) -> Result<DMatrix<T>> {
+    Ok(DMatrix::from_vec(rows, columns, zeroed(what, rows, columns)?))
+}
+
+/// One column as a slice.
+pub(crate) fn column<T>(matrix: &DMatrix<T>, index: usize) -> &[T] {
+    &matrix.data.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+/// One column as a mutable slice.
+pub(crate) fn column_mut<T>(matrix: &mut DMatrix<T>, index: usize) -> &mut [T] {
+    let rows = matrix.nrows();
+    &mut matrix.data.as_mut_slice()[index * rows..][..rows]
+}
+
+fn view_mut<T: Real>(matrix: &mut DMatrix<T>) -> ViewMut<'_, T> {
+    let (rows, columns) = matrix.shape();
+    ViewMut::from_column_major_slice_mut(matrix.as_mut_slice(), rows, columns)
+}
+
+/// Which entries of a dense matrix are adjacent in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Order {
+    Rows,
+    Columns,
+    Strided,
+}
+
+impl Order {
+    fn of<T>(matrix: View<'_, T>) -> Self {
+        match (matrix.row_stride(), matrix.col_stride()) {
+            (1, 1) if matrix.ncols() > matrix.nrows() => Self::Rows,
+            (1, _) => Self::Columns,
+            (_, 1) => Self::Rows,
+            _ => Self::Strided,
+        }
+    }
+}
+
+/// A row of a matrix in [`Order::Rows`].
+#[inline(always)]
+fn run<T>(matrix: View<'_, T>, row: usize) -> &[T] {
+    super::dense::row_slice(matrix, row).expect("the entries of a row are adjacent")
+}
+
+/// A column of a column-major matrix.
+#[inline(always)]
+fn run_mut<T>(column: faer::ColMut<'_, T>) -> &mut [T] {
+    column.try_as_col_major_mut().expect("the entries of a column are adjacent").as_slice_mut()
+}
+
+/// Asks for the cache line `ahead` values past `values[index]`, which need not exist.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+fn prefetch<T>(values: &[T], index: usize, ahead: isize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch accesses nothing and never faults.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(
+            values.as_ptr().wrapping_add(index).wrapping_offset(ahead).cast(),
+        );
+    }
+}

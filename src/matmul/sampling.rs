@@ -1,0 +1,120 @@
+//! Sampling the terms of `A B = Σ A[:, i] B[i, :]` in proportion to their norms.
+
+use crate::data::{MatrixRef, Shape, check_finite, overflow};
+use crate::error::{Position, Result};
+use crate::kernel::Element;
+use crate::kernel::linalg::{Weighted, is_transpose, norm, row_norms};
+use crate::limits::{Limits, bytes_of, zeroed};
+use crate::random::{Purpose, Stream};
+
+const SAMPLE: Purpose = Purpose::new("product sample");
+
+/// The norms of the terms of a product.
+pub(super) struct Terms {
+    /// Each term's norm over `‖A‖ ‖B‖`. It is 0 only for a term of zeros.
+    sizes: Vec<f64>,
+    /// The Frobenius norms of the two matrices.
+    norms: [f64; 2],
+}
+
+impl Terms {
+    /// Reads both matrices once, and refuses an entry that is not finite.
+    pub(super) fn measure<T: Element>(
+        a: MatrixRef<'_, T>,
+        b: MatrixRef<'_, T>,
+        limits: Limits,
+    ) -> Result<Self> {
+        limits.check(
+            bytes_of::<f64>(a.ncols(), 3),
+            || format!("sampling from an inner dimension of {}", a.ncols()),
+            "use a `SparseSign` sketch, or raise the limits",
+        )?;
+        let mut sizes = row_norms(a.transpose())?;
+        let left = whole_norm("A", a, &sizes)?;
+        let others = if is_transpose(a, b) { sizes.clone() } else { row_norms(b)? };
+        let right = whole_norm("B", b, &others)?;
+        for (size, other) in sizes.iter_mut().zip(others) {
+            *size = if *size == 0.0 || other == 0.0 {
+                0.0
+            } else {
+                (*size / left * (other / right)).max(f64::MIN_POSITIVE)
+            };
+        }
+        Ok(Self { sizes, norms: [left, right] })
+    }
+
+    /// `epsilon ‖A‖ ‖B‖`.
+    pub(super) fn bound(&self, epsilon: f64) -> Result<f64> {
+        let bound = epsilon * self.norms[0] * self.norms[1];
+        if bound.is_finite() {
+            Ok(bound)
+        } else {
+            Err(overflow::<f64>("the error bound", Position::Whole))
+        }
+    }
+
+    fn non_zero(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.sizes.iter().copied().enumerate().filter(|(_, size)| *size > 0.0)
+    }
+
+    /// Every term that is not zero.
+    pub(super) fn all<T: Element>(&self) -> Vec<Weighted<T>> {
+        self.non_zero().map(|(index, _)| Weighted { index, weight: T::ONE }).collect()
+    }
+
+    /// `count` independent draws, with repeats merged. Each weight is for both sides of its term.
+    /// There is no sample if there are no more terms than draws.
+    pub(super) fn sample<T: Element>(
+        &self,
+        count: f64,
+        seed: u64,
+    ) -> Result<Option<Vec<Weighted<T>>>> {
+        let terms = self.non_zero().count();
+        if terms as f64 <= count {
+            return Ok(None);
+        }
+        let total: f64 = self.non_zero().map(|(_, size)| size).sum();
+        let mut stream = Stream::new(seed, SAMPLE, 0);
+        let mut draws: Vec<f64> = zeroed("the sample", count as usize, 1)?;
+        draws.fill_with(|| stream.uniform() * total);
+        draws.sort_unstable_by(f64::total_cmp);
+
+        let (mut sample, mut draws, mut reached) = (Vec::new(), &draws[..], 0.0);
+        for (index, size) in self.non_zero() {
+            reached += size;
+            let hits = draws.iter().take_while(|draw| **draw < reached).count();
+            if hits > 0 {
+                let weight = (hits as f64 / count * (total / size)).sqrt();
+                sample.push(Weighted { index, weight: T::narrow(weight) });
+                draws = &draws[hits..];
+            }
+        }
+        Ok(Some(sample))
+    }
+}
+
+/// The Frobenius norm of `matrix`, from the norms of its rows or columns.
+fn whole_norm<T: Element>(
+    operand: &'static str,
+    matrix: MatrixRef<'_, T>,
+    parts: &[f64],
+) -> Result<f64> {
+    let whole = norm(parts);
+    if whole.is_finite() {
+        return Ok(whole);
+    }
+    check_finite(operand, matrix, Shape::Matrix)?;
+    Err(overflow::<f64>("the error bound", Position::Whole))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_seed_keeps_giving_the_same_sample() {
+        let terms = Terms { sizes: vec![0.0625; 16], norms: [1.0; 2] };
+        let sample = terms.sample::<f64>(5.0, 1).unwrap().unwrap();
+        assert_eq!(sample.iter().map(|choice| choice.index).collect::<Vec<_>>(), [0, 5, 7, 8, 9]);
+    }
+}
