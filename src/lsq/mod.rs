@@ -1,1 +1,191 @@
-//! To be written.
+//! Least squares: [`LeastSquares`] for a matrix in memory, and [`Accumulator`] for rows that come in
+//! blocks.
+
+mod accumulator;
+mod direct;
+mod factor;
+mod iterate;
+mod null_space;
+mod plan;
+mod problem;
+mod solution;
+mod solve;
+mod wide;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+pub use accumulator::Accumulator;
+pub use solution::{Method, Solution};
+
+use crate::accuracy::Accuracy;
+use crate::data::{MatrixRef, check_finite_vector};
+use crate::error::{Result, check_size};
+use crate::limits::Limits;
+use crate::progress::{Observer, Progress};
+use crate::random::DEFAULT_SEED;
+use crate::real::Real;
+use crate::sketch::LinearSketch;
+
+/// Finds the `x` that minimises `‖A x - b‖`, fastest when `A` has far more rows than columns.
+///
+/// By default it gives the full-precision answer: it factors a sketch of `A`, and uses that to
+/// precondition an iteration on `A` itself. With an [`accuracy`](Self::accuracy) it solves the
+/// sketched problem, which is several times quicker. Wherever a direct solve would be quicker than
+/// either, it does that, and [`Solution::method`] says which ran. If `A` has dependent columns the
+/// answer is the one of least norm. For rows that do not fit in memory, use an [`Accumulator`].
+///
+/// **Promise (empirical):** by default the answer is backward stable, and as accurate as Householder
+/// QR's. With an accuracy, its residual is at most `1 + epsilon` times the least one, except with
+/// probability delta. Either is checked against `A` before it is returned; if the check fails, the
+/// solver sketches again, and in the end falls back on QR.
+///
+/// **Cost:** a sketch of `A`, the factorisation of that sketch, and about 25 passes over `A` for full
+/// precision in `f64`, 12 in `f32`, or two for an accuracy. Memory is that of the sketch. A tall `A`
+/// is never copied.
+///
+/// ```
+/// use randsketch::{lsq::LeastSquares, nalgebra::DMatrix};
+///
+/// let a = DMatrix::from_fn(1_000, 2, |row, column| (row as f64).powi(column as i32));
+/// let b: Vec<f64> = (0..1_000).map(|row| 3.0 + 0.5 * row as f64).collect();
+/// let fit = LeastSquares::new().seed(1).solve(&a, &b)?;
+/// assert!((fit.coefficients()[0] - 3.0).abs() < 1e-10);
+/// assert!((fit.coefficients()[1] - 0.5).abs() < 1e-13);
+/// assert_eq!(fit.rank(), 2);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+///
+/// Sketch and precondition with refinement is due to Epperly, Meier and Nakatsukasa, 2024.
+#[derive(Clone, Debug)]
+pub struct LeastSquares<T: Real> {
+    accuracy: Option<Accuracy>,
+    sketch: Option<Arc<dyn LinearSketch<T>>>,
+    preconditioner: Option<Arc<dyn LinearSketch<T>>>,
+    ridge: f64,
+    seed: u64,
+    limits: Limits,
+    observer: Observer,
+}
+
+impl<T: Real> Default for LeastSquares<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: Real> LeastSquares<T> {
+    /// A full-precision solver.
+    pub fn new() -> Self {
+        Self::new_within(Limits::default())
+    }
+
+    /// As [`new`](Self::new), with other limits on the sketch and its factorisation.
+    pub fn new_within(limits: Limits) -> Self {
+        Self {
+            accuracy: None,
+            sketch: None,
+            preconditioner: None,
+            ridge: 0.0,
+            seed: DEFAULT_SEED,
+            limits,
+            observer: Observer::default(),
+        }
+    }
+
+    /// Settles for a residual within `1 + epsilon` of the least. That bounds the fit, not the
+    /// coefficients: `‖A (x - best)‖` may be `sqrt(epsilon (2 + epsilon))` times the least residual.
+    /// With several right-hand sides, delta covers them all.
+    #[must_use]
+    pub fn accuracy(mut self, accuracy: Accuracy) -> Self {
+        self.accuracy = Some(accuracy);
+        self
+    }
+
+    /// Minimises `‖S (A x - b)‖` for your own sketch `S` of the rows, which promises nothing. With
+    /// an [`Fjlt`](crate::sketch::Fjlt) this is the classic sketch and solve.
+    ///
+    /// It excludes an [`accuracy`](Self::accuracy) and a [`preconditioner`](Self::preconditioner).
+    /// A square or wide `A` is still solved directly.
+    ///
+    /// ```
+    /// use randsketch::{lsq::{LeastSquares, Method}, nalgebra::DMatrix, sketch::Fjlt};
+    ///
+    /// let a = DMatrix::repeat(4_096, 1, 1.0_f64);
+    /// let b: Vec<f64> = (0..4_096).map(|row| (row % 5) as f64).collect();
+    /// let fit = LeastSquares::new().sketch(Fjlt::new(4_096, 512, 7)?).solve(&a, &b)?;
+    /// assert_eq!(fit.method(), Method::SketchAndSolve);
+    /// assert!((fit.coefficients()[0] - 2.0).abs() < 0.3);
+    /// # Ok::<(), randsketch::Error>(())
+    /// ```
+    #[must_use]
+    pub fn sketch(mut self, sketch: impl LinearSketch<T> + 'static) -> Self {
+        self.sketch = Some(Arc::new(sketch));
+        self
+    }
+
+    /// Reaches full precision with your own sketch of the rows as the preconditioner. It should have
+    /// several times as many rows as `A` has columns. If it proves too poor, the solver goes on as
+    /// if it were not set.
+    ///
+    /// It excludes an [`accuracy`](Self::accuracy) and a [`sketch`](Self::sketch).
+    #[must_use]
+    pub fn preconditioner(mut self, sketch: impl LinearSketch<T> + 'static) -> Self {
+        self.preconditioner = Some(Arc::new(sketch));
+        self
+    }
+
+    /// Minimises `‖A x - b‖² + penalty ‖x‖²`. An accuracy then applies to the root of that sum.
+    #[must_use]
+    pub fn ridge(mut self, penalty: f64) -> Self {
+        self.ridge = penalty;
+        self
+    }
+
+    /// The seed of the sketches that the solver draws.
+    #[must_use]
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Calls `callback` between steps, and stops if it says so.
+    #[must_use]
+    pub fn progress(
+        mut self,
+        callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.observer = Observer::new(callback);
+        self
+    }
+
+    /// Solves for one right-hand side.
+    ///
+    /// # Errors
+    /// If `a` has no rows or no columns, if a length is wrong, if an entry is not finite, if the
+    /// options conflict, if the answer overflows, if the factorisation is larger than the [`Limits`]
+    /// allow, or if the progress callback cancels.
+    pub fn solve<'a>(&self, a: impl Into<MatrixRef<'a, T>>, b: &[T]) -> Result<Solution<T>> {
+        let a = a.into();
+        Ok(solve::solve(self, a, as_column(a, b)?)?.remove(0))
+    }
+
+    /// Solves for each column of `b`, with one factorisation and the same passes over `a`.
+    ///
+    /// # Errors
+    /// As for [`solve`](Self::solve).
+    pub fn solve_many<'a>(
+        &self,
+        a: impl Into<MatrixRef<'a, T>>,
+        b: impl Into<MatrixRef<'a, T>>,
+    ) -> Result<Vec<Solution<T>>> {
+        solve::solve(self, a.into(), b.into())
+    }
+}
+
+/// A checked right-hand side for `a`, as a matrix of one column.
+fn as_column<'b, T: Real>(a: MatrixRef<'_, T>, b: &'b [T]) -> Result<MatrixRef<'b, T>> {
+    check_size("the length of b (one value for each row of A)", a.nrows(), b.len())?;
+    check_finite_vector("b", b)?;
+    MatrixRef::from_column_major(b, b.len(), 1)
+}
