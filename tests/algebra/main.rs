@@ -1,0 +1,11 @@
+//! Least squares and matrix products.
+
+mod accumulator;
+mod inputs;
+mod lsq_accuracy;
+mod lsq_cases;
+mod lsq_precision;
+mod matmul;
+mod properties;
+#[path = "../support/mod.rs"]
+mod support;
