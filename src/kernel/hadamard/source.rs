@@ -4,7 +4,9 @@ use fearless_simd::prelude::*;
 
 use super::registers::load_rows;
 use crate::kernel::vector::load;
-use crate::kernel::{Element, Vector};
+use crate::kernel::{Element, LINE, Vector, prefetch};
+
+const AHEAD_BYTES: usize = 4096;
 
 /// The values to transform, with their factors.
 pub(super) trait Source<T: Element>: Copy {
@@ -68,7 +70,16 @@ impl<T: Element> Source<T> for Signs<'_, T> {
         let size = R * lanes;
         let source = match self.input.map(|input| input.get(start..).unwrap_or_default()) {
             None => &*run,
-            Some(rest) if rest.len() >= size => rest,
+            Some(rest) if rest.len() >= size => {
+                // A long input comes from memory, and the later passes leave the processor's own
+                // prefetcher behind.
+                if size_of_val(rest) > AHEAD_BYTES {
+                    for line in (0..size).step_by(LINE / size_of::<T>()) {
+                        prefetch(rest, AHEAD_BYTES / size_of::<T>() + line);
+                    }
+                }
+                rest
+            }
             Some(rest) => {
                 run[..rest.len()].copy_from_slice(rest);
                 run[rest.len()..].fill(T::ZERO);

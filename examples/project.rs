@@ -1,3 +1,0 @@
-//! x
-mod support;
-fn main() {}
