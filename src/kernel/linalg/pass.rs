@@ -51,7 +51,7 @@ pub(crate) fn residual_pass<T: Element>(
     let worth = (product_terms(a, x.into()) as usize + 4 * a.nrows()) >> 17;
     let shares = worth.min((1 << 20) / x.len().max(1) + 2).clamp(1, 32);
     let share = a.nrows().div_ceil(shares).max(1).next_multiple_of(height);
-    let parts = parallel::map(parallel::blocks(a.nrows(), share), |rows| {
+    let parts: Vec<Result<_>> = parallel::map(parallel::blocks(a.nrows(), share), |rows| {
         let (mut gradient, mut sizes) = (Sums::new(x.len())?, vec![Size::default(); sides]);
         let mut buffer = Aligned::<T>::zeroed(WHAT, height.min(rows.len()), sides)?;
         for block in parallel::blocks(rows.len(), height) {
@@ -90,7 +90,7 @@ pub(crate) fn residual_pass<T: Element>(
     });
     let (mut whole, mut sizes) = (Sums::new(x.len())?, vec![Size::default(); sides]);
     for part in parts {
-        let (gradient, part_sizes): (Sums<T>, Vec<Size>) = part?;
+        let (gradient, part_sizes) = part?;
         for values in [gradient.totals, gradient.errors] {
             whole.pending.copy_from_slice(&values);
             whole.settle();
