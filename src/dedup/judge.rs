@@ -106,20 +106,23 @@ impl<'a> Judge<'a> {
         sets.map_or(0, |[set, _]| xxh3_64(bytemuck::cast_slice(set)))
     }
 
+    /// The number of slots in which the signatures agree.
+    #[inline]
+    pub(super) fn agreeing(&self, a: Member, b: Member) -> usize {
+        count_equal(self.slots(a), self.slots(b))
+    }
+
     /// Whether the signatures leave a chance that the pair is linked.
     #[inline]
     pub(super) fn may_link(&self, a: Member, b: Member) -> bool {
-        count_equal(self.slots(a), self.slots(b)) >= self.least_agreeing
+        self.agreeing(a, b) >= self.least_agreeing
     }
 
     pub(super) fn link(&self, a: Member, b: Member, recent: &mut Recent) -> Option<Link> {
         let similarity = match self.ascending_pair([a, b], recent) {
             Some([a, b]) => jaccard_at_least(a, b, self.threshold)?,
-            None => {
-                let agreeing = count_equal(self.slots(a), self.slots(b));
-                Some(agreeing as f64 / self.signatures.output_dim() as f64)
-                    .filter(|estimate| *estimate >= self.threshold)?
-            }
+            None => Some(self.agreeing(a, b) as f64 / self.signatures.output_dim() as f64)
+                .filter(|estimate| *estimate >= self.threshold)?,
         };
         Some(Link { first: a.min(b) as usize, second: a.max(b) as usize, similarity })
     }
@@ -131,7 +134,9 @@ impl<'a> Judge<'a> {
     ) -> Option<[&'b [u64]; 2]> {
         match self.evidence {
             Evidence::Signatures => None,
-            Evidence::AscendingSets(sets) => Some(pair.map(|member| sets.set(member as usize))),
+            Evidence::AscendingSets(sets) => {
+                Some([sets.set(pair[0] as usize), sets.set(pair[1] as usize)])
+            }
             Evidence::UnsortedSets(sets) => Some(recent.ascending_pair(sets, pair)),
         }
     }

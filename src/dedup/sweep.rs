@@ -20,7 +20,7 @@ use crate::random::GOLDEN;
 const BAND_BUDGET: u64 = 128;
 /// The same for the bucket of a single slot, of which each set has many more.
 const SLOT_BUDGET: u64 = 8;
-/// The neighbours that each member of a crowded bucket is compared with.
+/// The neighbours among which a member of a crowded bucket is compared with the likeliest.
 const WINDOW: usize = 4;
 /// The bands that are sorted at once.
 const WAVE: usize = 16;
@@ -198,7 +198,7 @@ impl<'a> Sweep<'a> {
     }
 
     /// Compares each member of a crowd with the crowd's smallest set, which is the nearest to what
-    /// they all share, and with its neighbours in the order of the next band's key.
+    /// they all share, and with one of its neighbours in the order of the next band's key.
     fn sample(&self, crowds: &Partition, band: usize, forest: &mut Forest) -> Result<()> {
         const RUN: usize = 1 << 10;
         let crowds = parallel::map(Vec::from_iter(crowds.buckets()).into_iter(), |crowd| {
@@ -213,10 +213,19 @@ impl<'a> Sweep<'a> {
             Vec::from_iter(places.filter_map(|place| {
                 let (member, neighbours) =
                     (lined_up[place], &lined_up[place.saturating_sub(WINDOW)..place]);
-                let others = smallest.iter().chain(neighbours.iter().rev());
-                others
-                    .filter(|other| forest.root(**other) != forest.root(member))
-                    .find_map(|other| self.compare(member, *other, recent))
+                let apart = |other: &&Member| forest.root(**other) != forest.root(member);
+                let likeliest = || {
+                    neighbours
+                        .iter()
+                        .filter(apart)
+                        .max_by_key(|other| self.judge.agreeing(member, **other))
+                };
+                let link = |other: &Member| self.compare(member, *other, recent);
+                smallest
+                    .iter()
+                    .filter(apart)
+                    .chain(std::iter::once_with(likeliest).flatten())
+                    .find_map(link)
             }))
         })?;
         forest.join(links.into_iter().flatten());

@@ -1,15 +1,15 @@
 //! From text to sets: word and character shingles.
 
+mod batch;
 mod letters;
+mod sort;
 mod words;
 
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::data::sets::Sets;
 use crate::error::{Result, check_positive};
-use crate::kernel::parallel;
 use crate::kernel::sets::push_word_starts;
-use crate::limits::reserve;
 
 /// Turns a text into the set of its shingles: its runs of a few words, or of a few characters.
 ///
@@ -60,6 +60,8 @@ struct Scratch {
     spare: Vec<u8>,
     /// Where each unit of `text` starts, and where one more would.
     starts: Vec<usize>,
+    hashes: Vec<u64>,
+    counts: Vec<u32>,
     set: Vec<u64>,
 }
 
@@ -106,58 +108,11 @@ impl Shingler {
     /// # Errors
     /// If memory runs out.
     pub fn shingle_texts(&self, texts: &[impl AsRef<str> + Sync]) -> Result<Sets<'static>> {
-        self.shingle_each(texts.len(), &|index| texts[index].as_ref())
-    }
-
-    /// Not generic, so that it is compiled in this crate.
-    fn shingle_each<'a>(
-        &self,
-        count: usize,
-        text: &(dyn Fn(usize) -> &'a str + Sync),
-    ) -> Result<Sets<'static>> {
-        /// The bytes of text that a thread takes at once.
-        const RUN: usize = 1 << 16;
-        let mut runs = Vec::new();
-        let (mut start, mut bytes) = (0, 0);
-        for index in 0..count {
-            bytes += text(index).len() + 16;
-            if bytes >= RUN || index + 1 == count {
-                runs.push(start..index + 1);
-                (start, bytes) = (index + 1, 0);
-            }
-        }
-
-        // The sets' sizes are not known ahead, so each wave is made in parts and then appended.
-        let (mut items, mut offsets) = (Vec::new(), Vec::new());
-        reserve("the sets' offsets", &mut offsets, count + 1)?;
-        offsets.push(0);
-        let mut parts = vec![(Vec::new(), Vec::new()); runs.len().min(32 * parallel::threads())];
-        for wave in runs.chunks(parts.len().max(1)) {
-            parallel::try_for_each_with(
-                wave.iter().zip(&mut parts),
-                || Ok(Scratch::default()),
-                |scratch, (run, (part, ends))| {
-                    for index in run.clone() {
-                        self.shingle_into(text(index), scratch);
-                        reserve("the shingles", part, scratch.set.len())?;
-                        part.extend_from_slice(&scratch.set);
-                        ends.push(part.len());
-                    }
-                    Ok(())
-                },
-            )?;
-            for (part, ends) in &mut parts {
-                reserve("the shingles", &mut items, part.len())?;
-                offsets.extend(ends.drain(..).map(|end| items.len() + end));
-                items.append(part);
-            }
-        }
-        items.shrink_to_fit();
-        Sets::from_vecs(items, offsets)
+        batch::shingle_each(*self, texts.len(), &|index| texts[index].as_ref())
     }
 
     fn shingle_into(&self, text: &str, scratch: &mut Scratch) {
-        let Scratch { text: buffer, spare, starts, set } = scratch;
+        let Scratch { text: buffer, spare, starts, hashes, counts, set } = scratch;
         match (self.form, self.unit) {
             (Form::Normalized, _) => words::write_normalized(text, buffer),
             (Form::Verbatim, Unit::Word) => words::write_verbatim(text, buffer),
@@ -179,13 +134,13 @@ impl Shingler {
                 0
             }
         };
-        set.clear();
+        hashes.clear();
         let width = self.width.min(starts.len() - 1);
         if width > 0 {
             let spans = starts.iter().zip(&starts[width..]);
-            set.extend(spans.map(|(start, next)| xxh3_64(&buffer[*start..next - gap])));
+            hashes.extend(spans.map(|(start, next)| xxh3_64(&buffer[*start..next - gap])));
         }
-        set.sort_unstable();
+        sort::sort_hashes(hashes, counts, set);
         set.dedup();
     }
 }

@@ -8,12 +8,15 @@
 use fearless_simd::prelude::*;
 use fearless_simd::u32x16;
 
-use super::{CHUNK, EMPTY, hash_items};
+use super::{EMPTY, hash_items};
 use crate::kernel::with_simd;
 use crate::random::Stream;
 
 /// The slots in a [`Tile`].
 pub(crate) const TILE_SLOTS: usize = 64;
+
+/// How many items are hashed at a time, into a buffer on the stack.
+const CHUNK: usize = 64;
 
 /// The lowest bit of each half of a word.
 const ODD_HALVES: u64 = 1 << 32 | 1;

@@ -6,12 +6,18 @@
 
 use fearless_simd::prelude::*;
 
-use super::{CHUNK, hash_items};
+use super::{hash_items, hash_vector, prefetch_ahead};
 use crate::kernel::with_simd;
 use crate::random::{GOLDEN, mix};
 
 /// The most slots: beyond it, a round would have under 1,024 values, and ties would show.
 pub(crate) const MAX_ROUND_SLOTS: usize = 1 << 20;
+
+/// How many items are hashed at a time, into a buffer on the stack.
+const CHUNK: usize = 256;
+
+/// How many low hashes are collected before they go to their slots.
+const BURST: usize = 64;
 
 const LATER_ROUNDS: u32 = 1 << 31;
 const CLOSING_ROUND: u32 = 3 << 30;
@@ -61,6 +67,16 @@ pub(crate) fn absorb_in_rounds(key: u64, items: &[u64], slots: &mut [u32]) {
 fn absorb_in<S: Simd>(simd: S, key: u64, items: &[u64], slots: &mut [u32]) {
     let size = slots.len();
     let mut hashes = [0; CHUNK];
+    if items.len() >= 16 * size {
+        // Only low hashes can win a slot. The cut leaves about ln k + 4 of them a slot, so for 98%
+        // of sets every slot gets one, and then no higher hash could have mattered.
+        let share = size as f64 * ((size as f64).ln() + 4.0) / items.len() as f64;
+        let (round, cut) = (Round::new(key, 0, size), (share * u64::MAX as f64) as u64);
+        scatter_below(simd, round, cut, items, slots, &mut hashes);
+        if highest(slots) <= round.value(cut) {
+            return;
+        }
+    }
     // Looking for the highest slot costs about as much as this many rounds.
     let stride = size.div_ceil(16 * items.len());
     for first in (0..size).step_by(stride) {
@@ -90,10 +106,60 @@ fn highest(slots: &[u32]) -> u32 {
 fn scatter<S: Simd>(simd: S, round: Round, items: &[u64], slots: &mut [u32], hashes: &mut [u64]) {
     for items in items.chunks(CHUNK) {
         hash_items(simd, items, round.key, 0, hashes);
-        for &hash in &hashes[..items.len()] {
-            let slot = &mut slots[slot_of(hash, slots.len())];
-            *slot = (*slot).min(round.value(hash));
+        lower(round, &hashes[..items.len()], slots);
+    }
+}
+
+/// As [`scatter`], but it may leave out the items whose hash is not below `cut`.
+#[inline(always)]
+fn scatter_below<S: Simd>(
+    simd: S,
+    round: Round,
+    cut: u64,
+    items: &[u64],
+    slots: &mut [u32],
+    hashes: &mut [u64; CHUNK],
+) {
+    let (vectors, tail) = items.as_chunks();
+    let mut len = 0;
+    for items in vectors {
+        prefetch_ahead(items);
+        len += keep_below(simd, items, round.key, cut, &mut hashes[len..len + 8]);
+        // Short bursts, during which the prefetched lines are still arriving.
+        if len >= BURST {
+            lower(round, &hashes[..BURST], slots);
+            hashes.copy_within(BURST..BURST + 8, 0);
+            len -= BURST;
         }
+    }
+    lower(round, &hashes[..len], slots);
+    scatter(simd, round, tail, slots, hashes);
+}
+
+/// Writes the hashes that are below `cut` over the start of `kept`, and counts them.
+#[inline(always)]
+fn keep_below<S: Simd>(simd: S, items: &[u64; 8], key: u64, cut: u64, kept: &mut [u64]) -> usize {
+    // Only AVX-512 multiplies and compresses 64-bit lanes; elsewhere the scalar unit is quicker.
+    if S::u64s::LEN == 8 {
+        let hashes = hash_vector(simd, items, key);
+        let low = hashes.simd_lt(cut);
+        hashes.compress(low).store_slice(kept);
+        return low.to_bitmask().count_ones() as usize;
+    }
+    let mut count = 0;
+    for item in items {
+        let hash = mix(item.wrapping_add(key));
+        kept[count] = hash;
+        count += usize::from(hash < cut);
+    }
+    count
+}
+
+#[inline(always)]
+fn lower(round: Round, hashes: &[u64], slots: &mut [u32]) {
+    for &hash in hashes {
+        let slot = &mut slots[slot_of(hash, slots.len())];
+        *slot = (*slot).min(round.value(hash));
     }
 }
 
