@@ -20,6 +20,7 @@ use randsketch::ann::Banding;
 use randsketch::prelude::*;
 use randsketch::sketch::MinHash;
 use randsketch::text::Shingler;
+use serde_json::to_string;
 
 /// Reads JSON Lines of documents on standard input, or a built-in sample if that is a terminal, and
 /// writes a line {"id", "keys", "set"} for each. Keys and shingles are signed, as Spark's are.
@@ -68,11 +69,8 @@ fn run(arguments: &Arguments) -> Result<()> {
         let set = shingler.shingle(&text);
         let keys = banding.keys(&minhash.sketch(&set)?)?;
         let [keys, set] = [&keys, &set].map(|words| bytemuck::cast_slice::<u64, i64>(words));
-        serde_json::to_writer(
-            &mut output,
-            &serde_json::json!({ "id": id, "keys": keys, "set": set }),
-        )?;
-        writeln!(output)?;
+        let (keys, set) = (to_string(keys)?, to_string(set)?);
+        writeln!(output, r#"{{"id":{},"keys":{keys},"set":{set}}}"#, to_string(&id)?)?;
     }
     Ok(output.flush()?)
 }

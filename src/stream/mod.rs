@@ -12,8 +12,12 @@ use crate::error::{Error, Position, Result};
 use crate::kernel::parallel;
 use crate::limits::{Limits, bytes_of, zeroed};
 use crate::random::{Purpose, Stream};
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 const PURPOSE: Purpose = Purpose::new("norm sketch");
+
+/// More rows than the least positive delta needs.
+const MAX_ROWS: usize = 4_096;
 
 /// The Euclidean norm of a stream of weighted items, and the size of its joins, in fixed memory.
 ///
@@ -229,6 +233,34 @@ impl NormSketch {
         Ok(())
     }
 }
+
+impl Stored for NormSketch {
+    fn kind() -> Kind {
+        Kind::named("NormSketch")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.values(&[self.accuracy.epsilon(), self.accuracy.delta()]);
+        writer.seed(self.seed, PURPOSE);
+        writer.size(self.rows.len());
+        writer.size(self.width);
+        writer.values(&self.counters);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (accuracy, seed) =
+            (Accuracy::new(reader.value()?, reader.value()?)?, reader.seed(PURPOSE)?);
+        let (rows, width) = (reader.size()?, reader.size()?);
+        reader.require(
+            rows % 2 == 1 && rows < MAX_ROWS,
+            "the rows are not an odd number below 4096",
+        )?;
+        reader.require(width > 0, "a row has no counters")?;
+        Ok(Self::with_counters(accuracy, seed, width, reader.values(rows, width)?))
+    }
+}
+
+impl Persist for NormSketch {}
 
 fn overflow() -> Error {
     Error::Overflow { operand: "a counter", position: Position::Whole, type_name: "i64" }

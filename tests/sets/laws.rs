@@ -9,8 +9,10 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::support::stats::{mean_is, rate_is, rate_is_at_most};
 use crate::{Signer, items, mean_is_at_most, pairs};
 
-/// One-to-one maps from counters to items.
-const KINDS: [(&str, fn(u64) -> u64); 5] = [
+/// A one-to-one map from counters to items.
+type Kind = fn(u64) -> u64;
+
+const KINDS: [(&str, Kind); 5] = [
     ("consecutive", |item| item),
     ("high bits", u64::reverse_bits),
     ("equal halves", |item| item << 32 | item),
@@ -19,7 +21,7 @@ const KINDS: [(&str, fn(u64) -> u64); 5] = [
 ];
 
 /// Two sets of similarity 1/3, with a union of `3 * third` items.
-fn thirds(third: u64, kind: fn(u64) -> u64) -> [Vec<u64>; 2] {
+fn thirds(third: u64, kind: Kind) -> [Vec<u64>; 2] {
     [0, third].map(|start| (start..start + 2 * third).map(kind).collect())
 }
 

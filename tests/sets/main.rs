@@ -8,6 +8,7 @@ mod files;
 mod index;
 mod laws;
 mod properties;
+mod saved;
 mod signatures;
 mod stream;
 mod text;

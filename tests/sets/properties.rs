@@ -78,7 +78,7 @@ proptest! {
         let limits = Limits::new(1 << 20);
         let sketch = Accuracy::new(epsilon, delta).and_then(|accuracy| NormSketch::new_within(accuracy, 0, limits));
         let Ok(mut sketch) = sketch else {
-            prop_assert!(!(0.3..1.0).contains(&epsilon) || !(delta > 0.0 && delta < 1.0));
+            prop_assert!(!((0.3..1.0).contains(&epsilon) && delta > 0.0 && delta < 1.0));
             return Ok(());
         };
         for (item, weight) in updates {

@@ -18,36 +18,43 @@ def jaccard(items: np.ndarray, offsets: np.ndarray, first: int, second: int) -> 
     return len(a & b) / max(len(a | b), 1)
 
 
-def signatures(title: str, job: str, items: np.ndarray, offsets: np.ndarray, must: float | None) -> Row:
+def signatures(title: str, job: str, items: np.ndarray, offsets: np.ndarray, must: float | None, slots: int = SLOTS) -> Row:
     """Times both sides, and scores their estimates for each two sets in a row."""
     sketch = RMinHash.digest_matrix_from_flat_token_hashes
     peer_seconds, _ = best_of(5, lambda: sketch(items, offsets, SLOTS, 1))
-    result = ours("sets", job, items=items, offsets=offsets, slots=SLOTS)
+    result = ours("sets", job, items=items, offsets=offsets, slots=slots)
 
     pairs = min(SAMPLE, (len(offsets) - 1) // 2)
     truth = np.array([jaccard(items, offsets, 2 * pair, 2 * pair + 1) for pair in range(pairs)])
     rows = np.array(sketch(items[: offsets[2 * pairs]], offsets[: 2 * pairs + 1], SLOTS, 1).to_rows())
     estimates = [(rows[0::2] == rows[1::2]).mean(axis=1), result["estimates"][:pairs]]
     peer_error, error = (np.sqrt(np.mean((estimate - truth) ** 2)) for estimate in estimates)
-    ideal = np.sqrt(np.mean(truth * (1 - truth)) / SLOTS)
+    ideal = np.sqrt(np.mean(truth * (1 - truth)) / slots)
     assert error <= ideal * (1 + 5 / np.sqrt(pairs)), f"{title}: an RMS error of {error}, against {ideal} in theory"
     accuracy = f"RMS error {peer_error:.4f}; {error:.4f}"
-    return Row(title, "rensa", peer_seconds, result["seconds"], accuracy, must, result["extra_bytes"])
+    return Row(title, f"rensa, {SLOTS} slots", peer_seconds, result["seconds"], accuracy, must, result["extra_bytes"])
 
 
-def random_sets(name: str, job: str, count: int, size: int, must: float) -> Row:
+def random_sets(name: str, job: str, count: int, size: int, must: float | None, slots: int = SLOTS) -> Row:
     """Each two sets in a row share half of their items."""
     count = max(count // 2, 1) * 2
     items = np.random.default_rng(0).integers(0, 2**64, (count, size), np.uint64)
     items[1::2, : size // 2] = items[0::2, : size // 2]
     offsets = np.arange(count + 1, dtype=np.uint64) * np.uint64(size)
-    return signatures(f"`{name}`, {SLOTS} slots, {count:,} sets of {size:,}", job, items.ravel(), offsets, must)
+    return signatures(f"`{name}`, {slots} slots, {count:,} sets of {size:,}", job, items.ravel(), offsets, must, slots)
 
 
 def minhash(scale: float) -> Iterator[Row]:
     yield random_sets("MinHash", "minhash", int(400_000 * scale), 20, 1.5)
     yield random_sets("MinHash", "minhash", int(100_000 * scale), 200, 1.5)
     yield random_sets("FastMinHash", "fast_minhash", int(10_000 * scale), 5_000, 1.2)
+
+
+def minhash_equal_error(scale: float) -> Iterator[Row]:
+    """On small sets the peer's estimates vary less than independent slots do, so ours get more slots or the other scheme."""
+    for count, size in [(400_000, 20), (100_000, 200)]:
+        yield random_sets("MinHash", "minhash", int(count * scale), size, None, 208)
+        yield random_sets("FastMinHash", "fast_minhash", int(count * scale), size, None)
 
 
 def minhash_words(scale: float) -> Iterator[Row]:
@@ -98,4 +105,4 @@ def dedup(scale: float) -> Iterator[Row]:
         yield deduplicate(title, job, max(int(documents * scale), 100), words)
 
 
-JOBS = [minhash, minhash_words, dedup]
+JOBS = [minhash, minhash_equal_error, minhash_words, dedup]

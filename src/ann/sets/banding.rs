@@ -1,8 +1,9 @@
 //! Cutting signatures into bands.
 
-use crate::error::{Error, Result, check_fraction};
+use crate::error::{Error, Result, check_at_most, check_fraction, check_positive};
 use crate::random::{GOLDEN, mix};
 use crate::sketch::sets::{Origin, SignatureView};
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 /// The slots that bands may fill. More rows a band mean fewer needless candidates, but more slots.
 const USUAL_SLOTS: usize = 128;
@@ -35,6 +36,11 @@ const MAX_SLOTS: usize = 1 << 16;
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(try_from = "Unchecked")
+)]
 pub struct Banding {
     threshold: f64,
     bands: usize,
@@ -143,6 +149,45 @@ impl Banding {
         bands.map(move |(slots, band)| band_key(mix(start ^ band.wrapping_mul(GOLDEN)), slots))
     }
 }
+
+/// A banding as it was read.
+#[cfg_attr(feature = "serde", derive(serde::Deserialize), serde(rename = "Banding"))]
+struct Unchecked {
+    threshold: f64,
+    bands: usize,
+    rows: usize,
+}
+
+impl TryFrom<Unchecked> for Banding {
+    type Error = Error;
+
+    fn try_from(Unchecked { threshold, bands, rows }: Unchecked) -> Result<Self> {
+        check_threshold(threshold)?;
+        let slots = bands.saturating_mul(rows);
+        check_positive("bands times rows", slots)?;
+        check_at_most("bands times rows", slots, "the most slots", MAX_SLOTS)?;
+        Ok(Self { threshold, bands, rows })
+    }
+}
+
+impl Stored for Banding {
+    fn kind() -> Kind {
+        Kind::named("Banding")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.value(self.threshold);
+        writer.size(self.bands);
+        writer.size(self.rows);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        Unchecked { threshold: reader.value()?, bands: reader.size()?, rows: reader.size()? }
+            .try_into()
+    }
+}
+
+impl Persist for Banding {}
 
 /// Mixes `slots` into `start`, two at a time.
 #[inline]

@@ -6,13 +6,14 @@ use std::ops::Range;
 use super::Banding;
 use crate::ann::Neighbor;
 use crate::ann::buckets::{Buckets, Key, key_of};
-use crate::data::sets::{Sets, ascending, jaccard_at_least};
+use crate::data::sets::{Sets, ascending, is_ascending, jaccard_at_least};
 use crate::error::Result;
 use crate::kernel::parallel;
 use crate::kernel::sets::EMPTY;
-use crate::limits::reserve;
+use crate::limits::{bytes_of, reserve};
 use crate::progress::Observer;
-use crate::sketch::sets::{MinHash, Signer};
+use crate::sketch::sets::{MinHash, Scheme, Signer};
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 /// The sets that a thread takes at once.
 const RUN: usize = 64;
@@ -63,19 +64,6 @@ impl SetIndex {
     /// # Errors
     /// If there are 2^32 sets or more, or memory runs out.
     pub fn from_sets(sets: &Sets<'_>, banding: Banding, seed: u64) -> Result<Self> {
-        Self::with_ids((0..sets.len() as u64).collect(), sets, banding, seed)
-    }
-
-    fn with_ids(ids: Vec<u64>, sets: &Sets<'_>, banding: Banding, seed: u64) -> Result<Self> {
-        let minhash = MinHash::new(banding.slots(), seed)?;
-        let fill = |entries: Range<usize>, keys: &mut [Key]| {
-            let mut slots = vec![EMPTY; banding.slots()];
-            for (entry, keys) in entries.zip(keys.chunks_exact_mut(banding.bands())) {
-                write_keys(&minhash, banding, sets.set(entry), entry as u64, &mut slots, keys);
-            }
-            Ok(())
-        };
-        let buckets = Buckets::build(banding.bands(), ids, RUN, &Observer::default(), fill)?;
         let mut copies = vec![Box::default(); sets.len()];
         parallel::try_for_each(copies.chunks_mut(RUN).enumerate(), |(run, copies)| {
             for (copy, entry) in copies.iter_mut().zip(run * RUN..) {
@@ -83,7 +71,25 @@ impl SetIndex {
             }
             Ok(())
         })?;
-        Ok(Self { banding, minhash, buckets, sets: copies })
+        let minhash = MinHash::new(banding.slots(), seed)?;
+        Self::build((0..sets.len() as u64).collect(), copies, banding, minhash)
+    }
+
+    fn build(
+        ids: Vec<u64>,
+        sets: Vec<Box<[u64]>>,
+        banding: Banding,
+        minhash: MinHash,
+    ) -> Result<Self> {
+        let fill = |entries: Range<usize>, keys: &mut [Key]| {
+            let mut slots = vec![EMPTY; banding.slots()];
+            for (entry, keys) in entries.zip(keys.chunks_exact_mut(banding.bands())) {
+                write_keys(&minhash, banding, &sets[entry], entry as u64, &mut slots, keys);
+            }
+            Ok(())
+        };
+        let buckets = Buckets::build(banding.bands(), ids, RUN, &Observer::default(), fill)?;
+        Ok(Self { banding, minhash, buckets, sets })
     }
 
     /// The number of stored sets.
@@ -185,6 +191,42 @@ fn copy_of(set: &[u64]) -> Result<Box<[u64]>> {
     copy.extend_from_slice(set);
     Ok(copy.into())
 }
+
+/// Only the sets are saved. Their keys are integer hashes, the same everywhere, and are made again.
+impl Stored for SetIndex {
+    fn kind() -> Kind {
+        Kind::named("SetIndex")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        self.banding.encode(writer);
+        writer.seed(self.minhash.origin().seed, Scheme::MinHash.purpose());
+        writer.size(self.len());
+        self.buckets.entries().for_each(|entry| writer.value(self.buckets.id(entry)));
+        self.buckets.entries().for_each(|entry| writer.array(&self.sets[entry]));
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (banding, seed) = (Banding::decode(reader)?, reader.seed(Scheme::MinHash.purpose())?);
+        let minhash = MinHash::new_within(banding.slots(), seed, reader.limits())?;
+        let ids: Vec<u64> = reader.array()?;
+        reader.limits().check(
+            Buckets::bytes(banding.bands(), ids.len()) + bytes_of::<Box<[u64]>>(ids.len(), 1),
+            || format!("an index of {} sets in {} bands", ids.len(), banding.bands()),
+            "pass larger Limits",
+        )?;
+        let mut sets = Vec::new();
+        reserve("the sets", &mut sets, ids.len())?;
+        for _ in &ids {
+            let set = reader.array()?;
+            reader.require(is_ascending(&set), "a set is not in ascending order")?;
+            sets.push(set.into());
+        }
+        Self::build(ids, sets, banding, minhash)
+    }
+}
+
+impl Persist for SetIndex {}
 
 impl fmt::Debug for SetIndex {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

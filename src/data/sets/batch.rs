@@ -105,7 +105,13 @@ impl<'a> Sets<'a> {
     /// Cuts the sets into runs that are each worth handing to a thread, given the simple
     /// operations that an item and a set cost.
     pub(crate) fn runs(&self, item_cost: usize, set_cost: usize) -> Vec<Range<usize>> {
-        let (most_items, most_sets) = (parallel::grain(item_cost), parallel::grain(set_cost));
+        // A large batch takes long runs, so that two threads seldom wait for one fresh huge page.
+        let most = |count: usize, cost| {
+            (count / (16 * parallel::threads()))
+                .clamp(parallel::grain(cost), 64 * parallel::grain(cost))
+        };
+        let (most_items, most_sets) =
+            (most(self.items.len(), item_cost), most(self.len(), set_cost));
         let mut runs = Vec::new();
         let mut start = 0;
         while start < self.len() {

@@ -13,23 +13,14 @@ pub(crate) use compare::{count_equal, count_shared};
 pub(crate) use independent::{TILE_SLOTS, Tile, absorb_independent};
 pub(crate) use rounds::{MAX_ROUND_SLOTS, absorb_in_rounds};
 
+use super::prefetch;
 use crate::random::mix;
 
 /// The value of a slot that no item has reached. Every item's value is below it.
 pub(crate) const EMPTY: u32 = u32::MAX;
 
-/// Asks for the cache line that is 4 kB past the start of `items`. In a batch, what lies past the end of a
-/// set is the next set.
-#[inline(always)]
-#[allow(unsafe_code, unused_variables)]
-fn prefetch_ahead(items: &[u64]) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, which accepts any address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(512).cast());
-    }
-}
+/// How many items ahead to prefetch. In a batch, what lies past the end of a set is the next set.
+const AHEAD: usize = 512;
 
 /// Writes `mix(item + key) | ones` for each item over the start of `hashes`.
 #[inline(always)]
@@ -43,10 +34,10 @@ fn hash_items<S: Simd>(simd: S, items: &[u64], key: u64, ones: u64, hashes: &mut
     };
     // The last eight overlap the whole vectors before them, which saves a scalar tail.
     (hash_vector(simd, last, key) | ones).store_slice(last_hashes);
-    let whole = items[..items.len() - 1].as_chunks().0;
-    prefetch_ahead(last);
+    let whole = items[..items.len() - 1].as_chunks::<8>().0;
+    prefetch(last, AHEAD);
     for (items, hashes) in whole.iter().zip(hashes.as_chunks_mut::<8>().0) {
-        prefetch_ahead(items);
+        prefetch(items, AHEAD);
         (hash_vector(simd, items, key) | ones).store_slice(hashes);
     }
 }

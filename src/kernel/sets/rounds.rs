@@ -6,8 +6,8 @@
 
 use fearless_simd::prelude::*;
 
-use super::{hash_items, hash_vector, prefetch_ahead};
-use crate::kernel::with_simd;
+use super::{AHEAD, hash_items, hash_vector};
+use crate::kernel::{prefetch, with_simd};
 use crate::random::{GOLDEN, mix};
 
 /// The most slots: beyond it, a round would have under 1,024 values, and ties would show.
@@ -120,10 +120,10 @@ fn scatter_below<S: Simd>(
     slots: &mut [u32],
     hashes: &mut [u64; CHUNK],
 ) {
-    let (vectors, tail) = items.as_chunks();
+    let (vectors, tail) = items.as_chunks::<8>();
     let mut len = 0;
     for items in vectors {
-        prefetch_ahead(items);
+        prefetch(items, AHEAD);
         len += keep_below(simd, items, round.key, cut, &mut hashes[len..len + 8]);
         // Short bursts, during which the prefetched lines are still arriving.
         if len >= BURST {

@@ -25,30 +25,28 @@ use crate::progress::{Observer, Stage};
 /// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct Signatures {
-    origin: Origin,
-    rows: Vec<u32>,
+    pub(super) origin: Origin,
+    pub(super) rows: Vec<u32>,
 }
 
 impl Signatures {
     /// Sketches every set, on all threads.
     pub(crate) fn of(signer: &impl Signer, sets: &Sets<'_>, observer: &Observer) -> Result<Self> {
-        /// The runs of sets between two progress reports.
-        const WAVE: usize = 1 << 10;
         let origin = signer.origin();
         let width = origin.width();
         let mut rows = zeroed("the signatures", sets.len(), width)?;
         let mut rest = rows.as_mut_slice();
-        for wave in sets.runs(signer.item_cost(), width).chunks(WAVE) {
-            observer.report(Stage::Sketching, wave[0].start, sets.len())?;
-            let jobs = wave.iter().map(|run| {
-                (run, rest.split_off_mut(..run.len() * width).expect("a row for each set"))
-            });
-            parallel::for_each(jobs, |(run, rows)| {
-                for (index, row) in run.clone().zip(rows.chunks_exact_mut(width)) {
-                    signer.absorb(sets.set(index), origin.clear(row));
-                }
-            });
-        }
+        let runs = sets.runs(signer.item_cost(), width);
+        let counter = observer.counter(Stage::Sketching, runs.len());
+        let jobs = runs
+            .into_iter()
+            .map(|run| (rest.split_off_mut(..run.len() * width).expect("a row for each set"), run));
+        parallel::try_for_each(jobs, |(rows, run)| {
+            for (index, row) in run.zip(rows.chunks_exact_mut(width)) {
+                signer.absorb(sets.set(index), origin.clear(row));
+            }
+            counter.step()
+        })?;
         Ok(Self { origin, rows })
     }
 

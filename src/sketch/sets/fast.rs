@@ -7,10 +7,8 @@ use crate::data::sets::Sets;
 use crate::error::{Error, Result, check_at_most, check_positive};
 use crate::kernel::sets::{MAX_ROUND_SLOTS, absorb_in_rounds};
 use crate::progress::Observer;
-use crate::random::{Purpose, Stream};
+use crate::random::Stream;
 use crate::sketch::Sketch;
-
-const PURPOSE: Purpose = Purpose::new("fast minhash");
 
 /// Signatures of large sets, at a cost per item that does not grow with the number of slots.
 ///
@@ -50,7 +48,7 @@ impl FastMinHash {
         check_positive("output_dim", output_dim)?;
         check_at_most("output_dim", output_dim, "the most for a FastMinHash", MAX_ROUND_SLOTS)?;
         let origin = Origin { scheme: Scheme::FastMinHash, slots: output_dim, seed };
-        Ok(Self { origin, key: Stream::new(seed, PURPOSE, 0).word() })
+        Ok(Self { origin, key: Stream::new(seed, Scheme::FastMinHash.purpose(), 0).word() })
     }
 
     /// Makes signatures long enough for all pairs among `set_count` sets to meet `accuracy`: see

@@ -10,10 +10,8 @@ use crate::error::{Result, check_positive};
 use crate::kernel::sets::{TILE_SLOTS, Tile, absorb_independent};
 use crate::limits::{Limits, bytes_of, reserve};
 use crate::progress::Observer;
-use crate::random::{Purpose, Stream};
+use crate::random::Stream;
 use crate::sketch::Sketch;
-
-const PURPOSE: Purpose = Purpose::new("minhash");
 
 /// Signatures of sets, from which their Jaccard similarity is estimated.
 ///
@@ -64,7 +62,7 @@ impl MinHash {
         )?;
         let mut tiles = Vec::new();
         reserve("a MinHash", &mut tiles, count)?;
-        let mut stream = Stream::new(seed, PURPOSE, 0);
+        let mut stream = Stream::new(seed, Scheme::MinHash.purpose(), 0);
         tiles.resize_with(count, || Tile::draw(&mut stream));
         Ok(Self { origin: Origin { scheme: Scheme::MinHash, slots: output_dim, seed }, tiles })
     }

@@ -3,6 +3,7 @@
 mod batch;
 mod fast;
 mod minhash;
+mod saved;
 mod signature;
 
 pub use batch::Signatures;

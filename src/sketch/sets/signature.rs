@@ -10,6 +10,7 @@ use crate::bounds::sets::rate_interval;
 use crate::error::{Error, Result, check_fraction};
 use crate::kernel::sets::{EMPTY, count_equal};
 use crate::limits::zeroed;
+use crate::random::Purpose;
 
 /// The words before a signature's slots: its scheme, and the two halves of its seed.
 pub(super) const HEADER: usize = 3;
@@ -23,6 +24,7 @@ pub(super) const HEADER: usize = 3;
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Scheme {
     /// [`MinHash`](super::MinHash).
@@ -32,6 +34,9 @@ pub enum Scheme {
 }
 
 impl Scheme {
+    /// In the order of their codes.
+    pub(super) const ALL: [Self; 2] = [Self::MinHash, Self::FastMinHash];
+
     /// The scheme's number in headers, band keys and saved files, which must never change.
     pub(crate) fn code(self) -> u32 {
         match self {
@@ -40,8 +45,11 @@ impl Scheme {
         }
     }
 
-    pub(crate) fn from_code(code: u32) -> Option<Self> {
-        [Self::MinHash, Self::FastMinHash].into_iter().find(|scheme| scheme.code() == code)
+    pub(crate) fn purpose(self) -> Purpose {
+        match self {
+            Self::MinHash => const { Purpose::new("minhash") },
+            Self::FastMinHash => const { Purpose::new("fast minhash") },
+        }
     }
 }
 
@@ -134,7 +142,7 @@ impl SignatureView {
     /// The sketch that made it.
     #[inline]
     pub fn scheme(&self) -> Scheme {
-        Scheme::from_code(self.0[0]).expect("only `Origin::clear` writes a header")
+        Scheme::ALL[self.0[0] as usize]
     }
 
     /// The seed that it was made with.
@@ -202,6 +210,11 @@ impl SignatureView {
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(try_from = "super::saved::Fields", into = "super::saved::Fields")
+)]
 pub struct Signature(Box<[u32]>);
 
 impl Signature {
