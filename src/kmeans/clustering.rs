@@ -1,0 +1,138 @@
+//! The result of k-means.
+
+use std::fmt;
+
+use crate::data::{MatrixRef, Points};
+use crate::error::Result;
+use crate::real::Real;
+
+/// Where a [`Clustering`] was found, before it was refined on the points themselves.
+///
+/// ```
+/// use randsketch::{Points, kmeans::{KMeans, Method}};
+///
+/// let points = Points::from_slice(&[0.0_f32, 1.0, 9.0], 1)?;
+/// assert_eq!(KMeans::new(2).fit(&points)?.method(), Method::Exact);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Method {
+    /// On the points themselves, with no sketch.
+    Exact,
+    /// On a sketch that was turned toward the points' leading directions.
+    #[non_exhaustive]
+    Turned {
+        /// The sketch's dimension.
+        dim: usize,
+    },
+    /// On a sketch that was drawn without a look at the points.
+    #[non_exhaustive]
+    Oblivious {
+        /// The sketch's dimension.
+        dim: usize,
+    },
+}
+
+/// The centroids that [`KMeans`](super::KMeans) found, with each point's cluster.
+///
+/// Whichever sketch was used and however the run ended, each label is the point's nearest centroid
+/// (the first, if several are as near) and the cost is the true one, both in the original space.
+///
+/// ```
+/// use randsketch::{Points, kmeans::KMeans};
+///
+/// let fit = KMeans::new(2).fit(&Points::from_slice(&[0.0_f64, 2.0, 50.0], 1)?)?;
+/// assert_eq!(fit.cost(), 2.0);
+/// assert_eq!(fit.predict(&Points::from_slice(&[47.0], 1)?)?, [fit.labels()[2]]);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone, PartialEq)]
+pub struct Clustering<T: Real> {
+    pub(super) centroids: Points<'static, T>,
+    pub(super) labels: Vec<u32>,
+    pub(super) sizes: Vec<usize>,
+    pub(super) cost: f64,
+    pub(super) iterations: usize,
+    pub(super) converged: bool,
+    pub(super) method: Method,
+    pub(super) error_bound: Option<f64>,
+}
+
+impl<T: Real> Clustering<T> {
+    /// One centroid for each cluster that was asked for.
+    pub fn centroids(&self) -> &Points<'static, T> {
+        &self.centroids
+    }
+
+    /// Each point's nearest centroid.
+    pub fn labels(&self) -> &[u32] {
+        &self.labels
+    }
+
+    /// The sum of each point's squared distance from its centroid, times its weight.
+    pub fn cost(&self) -> f64 {
+        self.cost
+    }
+
+    /// The number of points in each cluster, whatever their weights.
+    pub fn sizes(&self) -> &[usize] {
+        &self.sizes
+    }
+
+    /// The number of clusters that hold a point. After a run that converged, it is below the number
+    /// asked for only if there are too few distinct points.
+    pub fn clusters_in_use(&self) -> usize {
+        self.sizes.iter().filter(|size| **size > 0).count()
+    }
+
+    /// The Lloyd steps of the best restart, on the sketch and on the points together.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// Whether the tolerance was met in the original space, rather than a limit on the steps.
+    pub fn converged(&self) -> bool {
+        self.converged
+    }
+
+    /// Which method ran.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The epsilon for which the sketch kept the cost of every partition within a factor
+    /// `(1 ± epsilon)²`, except with the accuracy's delta. It is 0 if there was no sketch, and
+    /// `None` if there was one and no [`accuracy`](super::KMeans::accuracy) was set.
+    pub fn error_bound(&self) -> Option<f64> {
+        self.error_bound
+    }
+
+    /// The nearest centroid to each row of `points`.
+    ///
+    /// # Errors
+    /// If the dimension differs, a value is not finite, or a squared distance overflows.
+    pub fn predict<'a>(&self, points: impl Into<MatrixRef<'a, T>>) -> Result<Vec<u32>> {
+        super::fit::predict(&self.centroids, points.into())
+    }
+}
+
+/// How often each label occurs.
+pub(super) fn sizes(labels: &[u32], clusters: usize) -> Vec<usize> {
+    let mut sizes = vec![0; clusters];
+    labels.iter().for_each(|label| sizes[*label as usize] += 1);
+    sizes
+}
+
+impl<T: Real> fmt::Debug for Clustering<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Clustering")
+            .field("centroids", &self.centroids)
+            .field("points", &self.labels.len())
+            .field("cost", &self.cost)
+            .field("iterations", &self.iterations)
+            .field("converged", &self.converged)
+            .field("method", &self.method)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,179 @@
+//! The weighted mean of each cluster.
+//!
+//! Sums are of offsets from a cluster's first member, in `f64` and in the order of the points. So
+//! equal points have exactly themselves as their mean, and the threads cannot change a bit.
+
+use nalgebra_sparse::CsrMatrix;
+
+use super::space::Space;
+use super::weights::Weights;
+use crate::data::{Layout, sparse_row};
+use crate::error::Result;
+use crate::kernel::cluster::{add_offset, prefetch_all};
+use crate::kernel::{View, dense, parallel};
+use crate::limits::zeroed;
+use crate::real::Real;
+
+/// The points of each cluster that have any weight.
+pub(super) struct Members<'a> {
+    labels: &'a [u32],
+    weights: Weights<'a>,
+    points: Vec<usize>,
+    offsets: Vec<usize>,
+    /// Each cluster's weight.
+    pub masses: Vec<f64>,
+}
+
+impl<'a> Members<'a> {
+    pub fn new(labels: &'a [u32], weights: Weights<'a>, clusters: usize) -> Result<Self> {
+        let counted = || labels.iter().enumerate().filter(|(point, _)| weights.of(*point) > 0.0);
+        let (mut offsets, mut masses) = (vec![0; clusters + 2], vec![0.0; clusters]);
+        for (point, label) in counted() {
+            offsets[*label as usize + 2] += 1;
+            masses[*label as usize] += weights.of(point);
+        }
+        for cluster in 2..offsets.len() {
+            offsets[cluster] += offsets[cluster - 1];
+        }
+        let mut points = zeroed("the clusters' members", offsets[clusters + 1], 1)?;
+        for (point, label) in counted() {
+            let next = &mut offsets[*label as usize + 1];
+            points[*next] = point;
+            *next += 1;
+        }
+        Ok(Self { labels, weights, points, offsets, masses })
+    }
+
+    fn of(&self, cluster: usize) -> &[usize] {
+        &self.points[self.offsets[cluster]..self.offsets[cluster + 1]]
+    }
+
+    /// A member's share of its cluster's weight.
+    #[inline]
+    fn share(&self, point: usize, cluster: usize) -> f64 {
+        self.weights.of(point) / self.masses[cluster]
+    }
+
+    /// Writes the mean of each cluster that is `stale`, and has members, over its row of `means`.
+    pub fn write_means<T: Real>(
+        &self,
+        space: &Space<'_, T>,
+        stale: &[bool],
+        means: &mut [T],
+    ) -> Result<()> {
+        let dim = space.dim();
+        let wanted = |cluster: usize| stale[cluster] && !self.of(cluster).is_empty();
+        let layout = space.matrix().layout();
+        if let Layout::Dense(view) = layout
+            && dense::row_slice(view, 0).is_none()
+        {
+            return self.by_columns(view, wanted, means);
+        }
+        let size = parallel::grain(dim * space.len().div_ceil(stale.len()));
+        parallel::try_for_each_with(
+            parallel::blocks(stale.len(), size).zip(means.chunks_mut(size.saturating_mul(dim))),
+            || zeroed::<f64>("a cluster's sums", dim, 2),
+            |sums, (clusters, means)| {
+                let (sums, present) = sums.split_at_mut(dim);
+                for (cluster, mean) in
+                    clusters.zip(means.chunks_exact_mut(dim)).filter(|pair| wanted(pair.0))
+                {
+                    space.copy_point(self.of(cluster)[0], mean);
+                    match layout {
+                        Layout::Dense(view) => self.add_dense(view, cluster, mean, sums),
+                        Layout::SparseRows(csr) => {
+                            self.add_sparse(csr, cluster, mean, sums, present)
+                        }
+                        Layout::SparseColumns(_) => {
+                            unreachable!("sparse points are stored by rows")
+                        }
+                    }
+                    for (mean, sum) in mean.iter_mut().zip(sums.iter_mut()) {
+                        *mean = T::narrow(mean.widen() + std::mem::take(sum));
+                    }
+                }
+                Ok(())
+            },
+        )
+        .map(drop)
+    }
+
+    fn add_dense<T: Real>(
+        &self,
+        view: View<'_, T>,
+        cluster: usize,
+        anchor: &[T],
+        sums: &mut [f64],
+    ) {
+        /// The bytes that are on their way from memory while a row is added.
+        const AHEAD: usize = 2_048;
+        let row = |point| dense::row_slice(view, point).expect("the rows are contiguous");
+        let (members, ahead) = (self.of(cluster), AHEAD.div_ceil(size_of_val(anchor)));
+        for (index, &point) in members.iter().enumerate() {
+            if let Some(later) = members.get(index + ahead) {
+                prefetch_all(&row(*later)[..anchor.len().min(AHEAD / size_of::<T>())]);
+            }
+            add_offset(sums, self.share(point, cluster), row(point), anchor);
+        }
+    }
+
+    /// `present` sums the shares of the members that store each column. It starts and ends as zeros.
+    fn add_sparse<T: Real>(
+        &self,
+        csr: &CsrMatrix<T>,
+        cluster: usize,
+        anchor: &[T],
+        sums: &mut [f64],
+        present: &mut [f64],
+    ) {
+        let mut whole = 0.0;
+        for &point in self.of(cluster) {
+            let (share, (columns, values)) = (self.share(point, cluster), sparse_row(csr, point));
+            whole += share;
+            for (&column, value) in columns.iter().zip(values) {
+                sums[column] += share * (*value - anchor[column]).widen();
+                present[column] += share;
+            }
+        }
+        for &column in sparse_row(csr, self.of(cluster)[0]).0 {
+            sums[column] -= (whole - present[column]) * anchor[column].widen();
+        }
+        present.fill(0.0);
+    }
+
+    /// For points whose coordinates lie far apart in memory.
+    fn by_columns<T: Real>(
+        &self,
+        view: View<'_, T>,
+        wanted: impl Fn(usize) -> bool,
+        means: &mut [T],
+    ) -> Result<()> {
+        let (clusters, dim) = (self.masses.len(), view.ncols());
+        let terms: Vec<(usize, usize, f64)> = (self.labels.iter().enumerate())
+            .map(|(point, label)| (point, *label as usize))
+            .filter(|(point, cluster)| wanted(*cluster) && self.weights.of(*point) > 0.0)
+            .map(|(point, cluster)| (point, cluster, self.share(point, cluster)))
+            .collect();
+        let mut turned: Vec<T> = zeroed("the centroids", dim, clusters)?;
+        parallel::for_each(turned.chunks_mut(clusters).enumerate(), |(coordinate, means)| {
+            let column = view.col(coordinate);
+            for (cluster, mean) in means.iter_mut().enumerate() {
+                *mean = self.of(cluster).first().map_or(T::ZERO, |first| column[*first]);
+            }
+            let mut sums = vec![0.0; clusters];
+            for &(point, cluster, share) in &terms {
+                sums[cluster] += share * (column[point] - means[cluster]).widen();
+            }
+            means
+                .iter_mut()
+                .zip(sums)
+                .for_each(|(mean, sum)| *mean = T::narrow(mean.widen() + sum));
+        });
+        let turned = View::from_column_major_slice(&turned, clusters, dim);
+        for (cluster, mean) in means.chunks_exact_mut(dim).enumerate().filter(|pair| wanted(pair.0))
+        {
+            dense::copy_rows(turned.subrows(cluster, 1), mean, dim);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,181 @@
+//! A Gaussian sketch turned toward the data by power steps on a sample.
+
+use std::ops::Range;
+
+use super::assign::rounding;
+use super::space::{Buffers, Space};
+use super::weights::{Weights, draw};
+use crate::data::{MatrixRef, Points};
+use crate::error::Result;
+use crate::kernel::dense::{self, Write};
+use crate::kernel::orthonormal::orthonormal_basis;
+use crate::kernel::vector::sum_of_squares;
+use crate::kernel::{Aligned, View, ViewMut, parallel};
+use crate::limits::zeroed;
+use crate::progress::{Observer, Stage};
+use crate::random::{Purpose, Stream};
+use crate::real::Real;
+
+const PURPOSE: Purpose = Purpose::new("kmeans turned sketch");
+const POWER_STEPS: usize = 2;
+/// The sample has this many points for each dimension of the sketch.
+const OVERSAMPLING: usize = 32;
+
+/// The centred points' coordinates in an orthonormal basis.
+///
+/// With the length of what the basis leaves out as one more coordinate, the inner product of two
+/// sketches is at least that of their points. So the sketches also bound distances from below.
+pub(super) struct Turned<T> {
+    dim: usize,
+    /// A row of `dim` values for each coordinate of the points.
+    basis: Aligned<T>,
+    sketches: Aligned<T>,
+    rests: Vec<T>,
+}
+
+impl<T: Real> Turned<T> {
+    pub fn new(
+        space: &Space<'_, T>,
+        weights: Weights<'_>,
+        dim: usize,
+        seed: u64,
+        observer: &Observer,
+    ) -> Result<Self> {
+        let mut stream = Stream::new(seed, PURPOSE, 0);
+        let basis = leading_basis(&sample(space, weights, dim, &mut stream)?, dim, &mut stream)?;
+        let mut sketches = Aligned::zeroed("the sketches", space.len(), dim)?;
+        let mut rests = zeroed("the sketches", space.len(), 1)?;
+        let size = space.block(dim);
+        let blocks = parallel::blocks(space.len(), size);
+        let counter = observer.counter(Stage::Sketching, blocks.len());
+        parallel::try_for_each_with(
+            blocks.zip(sketches.chunks_mut(size * dim).zip(rests.chunks_mut(size))),
+            || Ok(Buffers::default()),
+            |buffers, (rows, (sketches, rests))| {
+                let points = space.read(rows.clone(), &mut buffers.rows)?;
+                project(&basis, dim, space.centred(points, &mut buffers.centred)?, sketches);
+                for ((rest, sketch), norm) in
+                    rests.iter_mut().zip(sketches.chunks(dim)).zip(&space.norms()[rows])
+                {
+                    *rest = rest_of(sketch, *norm, space.dim());
+                }
+                counter.step()
+            },
+        )?;
+        Ok(Self { dim, basis, sketches, rests })
+    }
+
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    pub fn sketches(&self) -> Result<MatrixRef<'_, T>> {
+        MatrixRef::from_row_major(&self.sketches, self.rests.len(), self.dim)
+    }
+
+    /// The squared lengths that the sketches leave out, which no clustering of them can see.
+    pub fn hidden_cost(&self, weights: Weights<'_>) -> f64 {
+        weights.average(&self.rests.iter().map(|rest| rest.widen().powi(2)).collect::<Vec<_>>())
+    }
+
+    /// Writes the given points' sketches, each followed by the length that it leaves out.
+    pub fn copy_bounding(&self, rows: Range<usize>, target: &mut [T]) {
+        for (row, target) in rows.zip(target.chunks_exact_mut(self.dim + 1)) {
+            target[..self.dim].copy_from_slice(&self.sketches[row * self.dim..][..self.dim]);
+            target[self.dim] = self.rests[row];
+        }
+    }
+
+    /// As [`copy_bounding`](Self::copy_bounding), for other centred points with these squared norms.
+    pub fn bounding(&self, centred: &[T], norms: &[T]) -> Result<Vec<T>> {
+        let mut sketches = zeroed("the centroids' sketches", norms.len(), self.dim)?;
+        project(&self.basis, self.dim, centred, &mut sketches);
+        let extended = sketches.chunks_exact(self.dim).zip(norms).flat_map(|(sketch, norm)| {
+            sketch.iter().copied().chain([rest_of(sketch, *norm, self.basis.len() / self.dim)])
+        });
+        Ok(extended.collect())
+    }
+}
+
+fn project<T: Real>(basis: &[T], dim: usize, centred: &[T], sketches: &mut [T]) {
+    let (input_dim, count) = (basis.len() / dim, sketches.len() / dim);
+    dense::multiply(
+        ViewMut::from_column_major_slice_mut(sketches, dim, count),
+        Write::Replace,
+        View::from_column_major_slice(basis, dim, input_dim),
+        View::from_column_major_slice(centred, input_dim, count),
+        T::ONE,
+    );
+}
+
+/// The length of the part of a point that its sketch leaves out, rounded up.
+fn rest_of<T: Real>(sketch: &[T], norm: T, input_dim: usize) -> T {
+    let (norm, seen) = (norm.widen(), sum_of_squares(sketch).widen());
+    T::narrow(((norm - seen).max(0.0) + 4.0 * rounding::<T>(input_dim) * norm).sqrt())
+}
+
+/// Centred points whose leading directions are those of all the points.
+///
+/// Half are drawn by squared norm, which brings in small far clusters, and half by weight alone,
+/// so that a far cluster does not hide the shape of the others.
+fn sample<T: Real>(
+    space: &Space<'_, T>,
+    weights: Weights<'_>,
+    dim: usize,
+    stream: &mut Stream,
+) -> Result<Points<'static, T>> {
+    let half = (OVERSAMPLING * dim).min((space.len() / 4).max(2 * dim)) / 2;
+    let mut masses: Vec<f64> = (0..space.len()).map(|point| weights.of(point)).collect();
+    let mut draws = draw(&masses, half, stream);
+    draws.iter_mut().for_each(|draw| draw.mass = 1.0);
+    masses.iter_mut().zip(space.norms()).for_each(|(mass, norm)| *mass *= norm.widen());
+    draws.extend(draw(&masses, half, stream));
+
+    let mut values = space.gather(draws.iter().map(|draw| draw.point))?;
+    let mut buffer = Vec::new();
+    for (row, draw) in values.chunks_exact_mut(space.dim()).zip(&draws) {
+        let norm = space.norms()[draw.point].widen().max(T::SMALLEST / T::ROUNDING);
+        let scale = T::narrow((draw.mass.clamp(1.0, half as f64) / norm).sqrt());
+        let centred = space.centred(row, &mut buffer)?.to_vec();
+        row.iter_mut().zip(centred).for_each(|(value, centred)| *value = centred * scale);
+    }
+    Points::from_vec(values, space.dim())
+}
+
+/// An orthonormal basis that is close to the `dim` leading directions of `sample`.
+fn leading_basis<T: Real>(
+    sample: &Points<'_, T>,
+    dim: usize,
+    stream: &mut Stream,
+) -> Result<Aligned<T>> {
+    let (count, input_dim) = (sample.len(), sample.dim());
+    let sample = View::from_row_major_slice(sample.as_slice(), count, input_dim);
+    let mut basis = zeroed("the sketch", input_dim, dim)?;
+    let mut image = zeroed("the sketch", count, dim)?;
+    let mut back = zeroed("the sketch", input_dim, dim)?;
+    let mut wide = zeroed("the sketch", input_dim, dim)?;
+    stream.fill_normal(&mut basis, 1.0);
+    let mut basis = ViewMut::from_column_major_slice_mut(&mut basis, input_dim, dim);
+    let mut image = ViewMut::from_row_major_slice_mut(&mut image, count, dim);
+    let mut back = ViewMut::from_column_major_slice_mut(&mut back, input_dim, dim);
+    for _ in 0..POWER_STEPS {
+        dense::multiply_parallel(image.as_mut(), Write::Replace, sample, basis.as_ref(), T::ONE);
+        dense::multiply_parallel(
+            back.as_mut(),
+            Write::Replace,
+            sample.transpose(),
+            image.as_ref(),
+            T::ONE,
+        );
+        let columns = back.as_ref().col_iter().flat_map(|column| column.iter());
+        wide.iter_mut().zip(columns).for_each(|(wide, value)| *wide = T::widen(*value));
+        orthonormal_basis(
+            ViewMut::from_column_major_slice_mut(&mut wide, input_dim, dim),
+            basis.as_mut(),
+            1.0,
+        )?;
+    }
+    let mut rows = Aligned::zeroed("the sketch", input_dim, dim)?;
+    dense::copy_rows(basis.as_ref(), &mut rows, dim);
+    Ok(rows)
+}
