@@ -1,3 +1,52 @@
-//! To be written.
+//! Building, searching and changing the top-k index.
 
-fn main() {}
+use criterion::{Criterion, criterion_group, criterion_main};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+use randsketch::Points;
+use randsketch::ann::{Index, Metric, Search};
+
+const DIM: usize = 256;
+
+/// Normal points whose coordinates' scale falls off, as that of real data does.
+fn decaying(count: usize, seed: u64) -> Points<'static, f32> {
+    let normals = StandardNormal.sample_iter(ChaCha8Rng::seed_from_u64(seed));
+    let values = normals.zip((1..=DIM).cycle()).map(|(value, axis): (f32, _)| value / axis as f32);
+    Points::from_vec(values.take(count * DIM).collect(), DIM).unwrap()
+}
+
+fn search(criterion: &mut Criterion) {
+    let (points, queries) = (decaying(30_000, 1), decaying(500, 2));
+    let mut group = criterion.benchmark_group("search");
+    group.sample_size(10);
+    for metric in [Metric::Euclidean, Metric::Cosine, Metric::InnerProduct] {
+        let options = Index::builder(metric).recall(0.99);
+        let mut index = options.build(&points).unwrap();
+        let truth =
+            index.search_batch_with(&queries, Search::nearest(10).effort(f64::INFINITY)).unwrap();
+        let found = index.search_batch(&queries, 10).unwrap();
+        let hits = found
+            .iter()
+            .zip(&truth)
+            .flat_map(|(found, truth)| found.iter().filter(|one| truth.contains(one)));
+        assert!(hits.count() as f64 >= 0.98 * 10.0 * queries.len() as f64);
+
+        group.bench_function(format!("build/{metric:?}"), |bencher| {
+            bencher.iter(|| options.build(&points))
+        });
+        let mut next = queries.as_slice().chunks(DIM).cycle();
+        group.bench_function(format!("query/{metric:?}"), |bencher| {
+            bencher.iter(|| index.search(next.next().unwrap(), 10))
+        });
+        group.bench_function(format!("insert and remove/{metric:?}"), |bencher| {
+            bencher.iter(|| {
+                index.insert(u64::MAX, next.next().unwrap()).unwrap();
+                assert!(index.remove(u64::MAX));
+            })
+        });
+    }
+}
+
+criterion_group!(benches, search);
+criterion_main!(benches);

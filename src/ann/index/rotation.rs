@@ -1,0 +1,80 @@
+//! The random rotation that makes every coordinate's sign worth the same.
+
+use crate::error::Result;
+use crate::kernel::cluster::subtract_from_rows;
+use crate::kernel::hadamard::{orthonormal_scale, transform_signed};
+use crate::kernel::search::mix_halves;
+use crate::limits::zeroed;
+use crate::random::{Purpose, Stream};
+
+pub(super) const PURPOSE: Purpose = Purpose::new("index rotation");
+const ROUNDS: usize = 2;
+
+/// Signed Hadamard transforms on two overlapping blocks, so that 784 dimensions are not padded to
+/// 1,024. Between the rounds the halves are mixed, in case the blocks hardly overlap.
+#[derive(Clone)]
+pub(super) struct Rotation {
+    width: usize,
+    signs: Vec<f32>,
+}
+
+impl Rotation {
+    pub fn new(dim: usize, seed: u64) -> Result<Self> {
+        let width = Self::width_for(dim);
+        let block = 1 << width.ilog2();
+        let mut signs = zeroed("the rotation", 2 * ROUNDS, block)?;
+        Stream::new(seed, PURPOSE, 0).fill_signs(&mut signs, orthonormal_scale(block));
+        Ok(Self { width, signs })
+    }
+
+    /// The bits in a code. Few dimensions get 64, because the error bound rests on many small terms.
+    pub fn width_for(dim: usize) -> usize {
+        dim.next_multiple_of(16).max(64)
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Rotates `point`, less `origin` if there is one, into `output`, which has the full width.
+    pub fn apply(&self, point: &[f32], origin: Option<&[f32]>, output: &mut [f32]) {
+        let (used, padding) = output.split_at_mut(point.len());
+        match origin {
+            Some(origin) => subtract_from_rows(point, origin, used),
+            None => used.copy_from_slice(point),
+        }
+        padding.fill(0.0);
+        let block = self.signs.len() / (2 * ROUNDS);
+        for (round, signs) in self.signs.chunks_exact(2 * block).enumerate() {
+            if round > 0 {
+                mix_halves(output);
+            }
+            transform_signed(&mut output[..block], &signs[..block]);
+            transform_signed(&mut output[self.width - block..], &signs[block..]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The codes' error bound takes a rotated vector's coordinates to be like normal draws, whose
+    /// mean magnitude is 0.798 of their root mean square.
+    #[test]
+    fn basis_vectors_keep_their_length_and_spread_like_normal_draws() {
+        for dim in [3, 65, 512, 784, 1_000] {
+            let rotation = Rotation::new(dim, 1).unwrap();
+            let (width, mut total) = (rotation.width(), 0.0);
+            for axis in 0..dim {
+                let (mut point, mut output) = (vec![0.0; dim], vec![1.0; width]);
+                point[axis] = 1.0;
+                rotation.apply(&point, None, &mut output);
+                assert!((output.iter().map(|value| value * value).sum::<f32>() - 1.0).abs() < 1e-5);
+                total +=
+                    output.iter().map(|value| value.abs()).sum::<f32>() / (width as f32).sqrt();
+            }
+            assert!((total / dim as f32 - 0.798).abs() < 0.05, "{dim}: {}", total / dim as f32);
+        }
+    }
+}
