@@ -4,7 +4,10 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 use nalgebra::{Dim, Matrix, RawStorage};
 
-use super::{Element, parallel, precompiled};
+use super::linalg::stream_ahead;
+use super::vector::load;
+use super::{Element, LINE, Vector, parallel, precompiled, with_simd};
+use fearless_simd::prelude::*;
 
 /// A borrowed dense matrix with any strides.
 pub(crate) type View<'a, T> = faer::MatRef<'a, T>;
@@ -166,19 +169,107 @@ fn copy_tiles<T: Element>(source: View<'_, T>, target: &mut [T], stride: usize) 
     if columns == 0 {
         return;
     }
+    if let Some(runs) = source.try_as_row_major() {
+        // The processor does not read ahead by itself across short runs that lie far apart.
+        let ahead = if columns * size_of::<T>() <= 8 * LINE { 24 * source.row_stride() } else { 0 };
+        return with_simd!(simd => for (row, target) in runs.row_iter().zip(target.chunks_mut(stride)) {
+            let lanes = lanes::<_, T>(simd);
+            let (row, target) = (row.as_slice(), &mut target[..columns]);
+            for index in (0..columns - columns % lanes).step_by(lanes) {
+                stream_ahead(row, index, ahead);
+                load(simd, &row[index..]).store_slice(&mut target[index..][..lanes]);
+            }
+            if columns % lanes != 0 {
+                target[columns - columns % lanes..].copy_from_slice(&row[columns - columns % lanes..]);
+            }
+        });
+    }
     for (band, target) in parallel::blocks(rows, BAND).zip(target.chunks_mut(BAND * stride)) {
         let source = source.subrows(band.start, band.len());
-        if let Some(source) = source.try_as_row_major() {
-            for (row, target) in source.row_iter().zip(target.chunks_mut(stride)) {
-                target[..columns].copy_from_slice(row.as_slice());
-            }
+        let (top, left) = if source.row_stride() == 1 {
+            with_simd!(simd => turn_squares(simd, source, target, stride))
         } else {
-            for (index, column) in source.col_iter().enumerate() {
-                for (target, value) in target[index..].iter_mut().step_by(stride).zip(column.iter())
-                {
-                    *target = *value;
+            (0, 0)
+        };
+        for (index, column) in source.col_iter().enumerate() {
+            let first = if index < left { top } else { 0 };
+            let targets = target.iter_mut().skip(first * stride + index).step_by(stride);
+            targets.zip(column.get(first..).iter()).for_each(|(target, value)| *target = *value);
+        }
+    }
+}
+
+#[inline(always)]
+fn lanes<S: Simd, T: Element>(_: S) -> usize {
+    Vector::<T, S>::LEN
+}
+
+/// Transposes the whole squares of a column-major `source` in registers, and returns the rows and
+/// columns that they cover.
+#[inline(always)]
+fn turn_squares<S: Simd, T: Element>(
+    simd: S,
+    source: View<'_, T>,
+    target: &mut [T],
+    stride: usize,
+) -> (usize, usize) {
+    const MOST_LANES: usize = 16;
+    let lanes = Vector::<T, S>::LEN;
+    let (top, left) = (source.nrows() / lanes * lanes, source.ncols() / lanes * lanes);
+    for first in (0..left).step_by(lanes) {
+        let mut columns = [&[][..]; MOST_LANES];
+        for (offset, column) in columns.iter_mut().enumerate().take(lanes) {
+            *column =
+                &row_slice(source.transpose(), first + offset).expect("it is column-major")[..top];
+        }
+        for row in (0..top).step_by(lanes) {
+            let mut square = [Vector::<T, S>::splat(simd, T::ZERO); MOST_LANES];
+            for offset in 0..lanes {
+                stream_ahead(columns[offset], row, source.nrows() as isize);
+                square[offset] = load(simd, &columns[offset][row..]);
+            }
+            // Each perfect shuffle rotates the bits of an entry's index by one.
+            for _ in 0..lanes.ilog2() {
+                let before = square;
+                for pair in 0..lanes / 2 {
+                    (square[2 * pair], square[2 * pair + 1]) =
+                        before[pair].interleave(before[pair + lanes / 2]);
+                }
+            }
+            for offset in 0..lanes {
+                square[offset].store_slice(&mut target[(row + offset) * stride + first..][..lanes]);
+            }
+        }
+    }
+    (top, left)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::testing::{at_every_level, small_integers};
+
+    fn copies_every_entry_and_nothing_else<T: Element>() {
+        for (rows, columns) in [(1, 1), (7, 3), (16, 16), (17, 33), (150, 21), (3, 200)] {
+            let values = small_integers::<T>(rows * columns, 1);
+            let by_columns = View::from_column_major_slice(&values, rows, columns);
+            let by_rows = View::from_row_major_slice(&values, rows, columns);
+            for source in [by_columns, by_rows, by_columns.reverse_rows()] {
+                let (stride, untouched) = (columns + 3, T::narrow(99.0));
+                let mut target = vec![untouched; (rows + 1) * stride];
+                copy_rows(source, &mut target, stride);
+                for (index, value) in target.into_iter().enumerate() {
+                    let (row, column) = (index / stride, index % stride);
+                    let inside = row < rows && column < columns;
+                    assert_eq!(value, if inside { source[(row, column)] } else { untouched });
                 }
             }
         }
+    }
+
+    #[test]
+    fn every_level_copies_rows_from_every_layout() {
+        at_every_level(copies_every_entry_and_nothing_else::<f32>);
+        at_every_level(copies_every_entry_and_nothing_else::<f64>);
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::vector::load;
-use super::{Element, Vector, precompiled, with_simd};
+use super::{Element, LINE, Vector, precompiled, prefetch, with_simd};
 use crate::random::{GOLDEN, mix};
 use crate::real::Real;
 
@@ -236,8 +236,20 @@ fn scatter_panel<S: Simd, T: Element, const N: usize>(
     width: usize,
 ) {
     let lanes = Vector::<T, S>::LEN;
+    // Sums beyond the nearest caches are fetched some columns before they are needed.
+    const AHEAD: usize = 8;
+    let is_far = size_of_val(sums) > 256 << 10;
     for (column, values) in panel.chunks_exact(width).enumerate().take(TILE) {
         for (strip, values) in values.chunks_exact(N * lanes).enumerate() {
+            if is_far {
+                for rows in tile.rows.iter().take(blocks) {
+                    let start =
+                        rows[(column + AHEAD).min(TILE - 1)] as usize * width + strip * N * lanes;
+                    (0..N * lanes)
+                        .step_by(LINE / size_of::<T>())
+                        .for_each(|offset| prefetch(sums, start + offset));
+                }
+            }
             let mut vectors = [Vector::<T, S>::splat(simd, T::ZERO); N];
             for (vector, values) in vectors.iter_mut().zip(values.chunks_exact(lanes)) {
                 *vector = load(simd, values);
@@ -256,7 +268,7 @@ fn scatter_panel<S: Simd, T: Element, const N: usize>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::kernel::LINE;
+
     use crate::kernel::testing::{at_every_level, small_integers};
 
     const ROWS: usize = 70;

@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use super::{Order, Scaled, prefetch, product_terms, run};
+use super::{Order, Scaled, product_terms, run, stream_ahead};
 use crate::data::{Layout, MatrixRef, sparse_row, sparse_row_within};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply, view_of};
@@ -234,7 +234,7 @@ fn by_rows<S: Simd, T: Element>(
         for index in (0..whole).step_by(lanes) {
             let (x, mut total) = (load(simd, &x[index..]), load(simd, &gradient[index..]));
             for row in 0..GROUP {
-                prefetch(rows[row], index, ahead);
+                stream_ahead(rows[row], index, ahead);
                 sums[row] = load(simd, &rows[row][index..]).mul_add(x, sums[row]);
                 total = load(simd, &earlier[row][index..]).mul_add(weights[row], total);
             }
@@ -281,7 +281,7 @@ fn by_columns<S: Simd, T: Element>(
         for index in (0..whole).step_by(lanes) {
             let mut sum = Vector::<T, S>::splat(simd, T::ZERO);
             for column in 0..GROUP {
-                prefetch(group[column], index, ahead);
+                stream_ahead(group[column], index, ahead);
                 sum = load(simd, &group[column][index..]).mul_add(weights[column], sum);
             }
             (sum + load(simd, &residuals[index..])).store_slice(&mut residuals[index..][..lanes]);

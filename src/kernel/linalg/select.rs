@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use super::{Order, prefetch, run, zeros};
+use super::{Order, run, stream_ahead, zeros};
 use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
 use crate::kernel::dense::row_slice;
@@ -129,7 +129,7 @@ fn from_each_column<T: Element>(
             let pairs = target.iter_mut().zip(chosen);
             if let Some(source) = row_slice(matrix.transpose(), column) {
                 for (target, choice) in pairs {
-                    prefetch(source, choice.index, matrix.col_stride());
+                    stream_ahead(source, choice.index, matrix.col_stride());
                     *target = source[choice.index] * choice.weight;
                 }
             } else {

@@ -177,9 +177,12 @@ fn add_by_layout<T: Real>(
     outputs: &mut [T],
 ) -> Result<()> {
     let output_dim = map.parameters.output_dim;
+    // A panel walks all of its outputs, however few of them change.
+    let is_short_update =
+        write == Write::Add && inputs.ncols() < output_dim / 8 / map.pattern.nonzeros();
     match inputs.layout() {
-        Layout::Dense(view) if view.nrows() > 2 => {
-            add_panels(map, view, inputs.rows_are_interleaved(), offset, outputs)
+        Layout::Dense(view) if view.nrows() > 2 && !is_short_update => {
+            add_panels(map, view, inputs.rows_are_interleaved(), offset, write, outputs)
         }
         Layout::Dense(view) => {
             parallel::try_for_each(outputs.chunks_mut(output_dim).enumerate(), |(input, output)| {
@@ -254,13 +257,16 @@ fn add_panels<T: Real>(
     inputs: View<'_, T>,
     interleaved: bool,
     offset: usize,
+    write: Write,
     outputs: &mut [T],
 ) -> Result<()> {
-    /// The sums of a panel should stay in the second-level cache.
+    /// The sums of a panel should stay in the second-level cache, but one line is too little to
+    /// pay for its hash.
     const SUMS_BYTES: usize = 512 << 10;
     let (output_dim, line) = (map.parameters.output_dim, LINE / size_of::<T>());
     // Interleaved inputs are read in runs of one panel's width, which must not be too short.
-    let lines = if interleaved { 4 } else { (SUMS_BYTES / LINE / output_dim).clamp(1, 4) };
+    let lines = if interleaved { 4 } else { (SUMS_BYTES / LINE / output_dim).clamp(2, 4) };
+
     let width = line << lines.min(inputs.nrows().div_ceil(2 * line)).ilog2();
     let scratch = || {
         let panel = Aligned::<T>::zeroed("a panel of inputs", TILE, width)?;
@@ -274,6 +280,14 @@ fn add_panels<T: Real>(
             dense::copy_rows(values.subrows(coordinates.start, coordinates.len()), panel, width);
             let columns = offset + coordinates.start..offset + coordinates.end;
             add_panel(&map.pattern, tile, columns, panel, sums, width);
+        }
+        if write == Write::Replace {
+            dense::copy_rows(
+                View::from_column_major_slice(sums, width, output_dim).subrows(0, part.len()),
+                outputs,
+                output_dim,
+            );
+            return Ok(());
         }
         for (input, output) in outputs.chunks_exact_mut(output_dim).enumerate() {
             for (output, sum) in output.iter_mut().zip(sums[input..].iter().step_by(width)) {
