@@ -6,7 +6,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::problem::{Fit, Problem, column_norms, damping_of, target_scales};
-use super::solve::{check_memory, sketch_seed};
+use super::solve::{SKETCH, check_memory, sketch_seed};
 use super::{Method, Solution, as_column, direct};
 use crate::accuracy::Accuracy;
 use crate::bounds::algebra::unchecked_solve_shape;
@@ -19,11 +19,13 @@ use crate::limits::Limits;
 use crate::progress::Observer;
 use crate::real::Real;
 use crate::sketch::SparseSign;
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 /// Least squares over rows that are seen once, a block at a time, in any order and in any process.
 ///
 /// Give each worker an accumulator with the same parameters, [`add`](Self::add) each block with the
 /// number of its first row, [`merge`](Self::merge) the accumulators, and [`solve`](Self::solve).
+/// [`Persist`] carries an accumulator from one process to another.
 /// However the rows were shared out, the answer is the same up to rounding. If the rows fit in
 /// memory, [`LeastSquares`](super::LeastSquares) is quicker, and checks its answer.
 ///
@@ -32,8 +34,7 @@ use crate::sketch::SparseSign;
 ///
 /// **Cost:** a dozen or so additions for each non-zero, more at a small epsilon. The state is a
 /// sketch of about `columns / epsilon` rows, whatever the number of rows added, and one pair of
-/// numbers for each gap between them. Each call of `add` walks the whole sketch, so give it blocks
-/// of thousands of rows.
+/// numbers for each gap between them.
 ///
 /// ```
 /// use randsketch::{Accuracy, lsq::Accumulator, nalgebra::DMatrix};
@@ -271,6 +272,48 @@ fn union(first: &[Range<usize>], second: &[Range<usize>]) -> Result<Vec<Range<us
         }
     }
     Ok(joined)
+}
+
+impl<T: Real> Persist for Accumulator<T> {}
+
+impl<T: Real> Stored for Accumulator<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("Accumulator")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.seed(self.seed, SKETCH);
+        for size in [self.columns(), self.sums.nrows(), self.sketch.nonzeros(), self.covered.len()]
+        {
+            writer.size(size);
+        }
+        for rows in &self.covered {
+            writer.size(rows.start);
+            writer.size(rows.end);
+        }
+        writer.values(self.sums.as_slice());
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let seed = reader.seed(SKETCH)?;
+        let (columns, rows, nonzeros) = (reader.size()?, reader.size()?, reader.size()?);
+        reader.require(
+            (1..rows).contains(&columns),
+            "the sketch needs more rows than columns, and a column",
+        )?;
+        let runs = reader.size()?;
+        reader.expect::<u64>(runs, 2)?;
+        let covered =
+            (0..runs).map(|_| Ok(reader.size()?..reader.size()?)).collect::<Result<Vec<_>>>()?;
+        let ascend =
+            covered.iter().flat_map(|rows| [rows.start, rows.end]).is_sorted_by(|a, b| a < b);
+        reader.require(ascend, "the runs of added rows do not ascend")?;
+        let sums = reader.values::<T>(rows, columns + 1)?;
+        reader.require(first_non_finite(&sums).is_none(), "a sum is not finite")?;
+        let is_empty = || sums.iter().all(|sum| *sum == T::ZERO);
+        reader.require(!covered.is_empty() || is_empty(), "there are sums but no rows")?;
+        Self::from_parts(seed, nonzeros, DMatrix::from_vec(rows, columns + 1, sums), covered)
+    }
 }
 
 impl<T: Real> fmt::Debug for Accumulator<T> {

@@ -24,7 +24,7 @@ pub(super) fn solve<T: Element>(problem: &Problem<'_, T>, observer: &Observer) -
 /// The share of the largest singular value below which one counts as rounding, for a matrix whose
 /// entries are sums of `terms` values.
 pub(super) fn cutoff<T: Element>(terms: f64) -> f64 {
-    T::ROUNDING * terms.sqrt().max(30.0)
+    (T::ROUNDING * terms.sqrt().max(30.0)).min(0.01)
 }
 
 /// Householder QR, which always succeeds.

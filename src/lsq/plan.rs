@@ -114,7 +114,7 @@ impl Costs {
     }
 
     pub(super) fn qr(self) -> f64 {
-        let reflected = self.columns + 2.0 * self.sides + 48.0;
+        let reflected = self.columns + 2.0 * self.sides + 120.0;
         self.rows * self.columns * reflected * self.width / 28.0 + self.pass()
     }
 

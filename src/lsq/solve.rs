@@ -14,7 +14,7 @@ use crate::random::{Purpose, Stream};
 use crate::real::Real;
 use crate::sketch::{LinearSketch, SparseSign};
 
-const SKETCH: Purpose = Purpose::new("least squares sketch");
+pub(super) const SKETCH: Purpose = Purpose::new("least squares sketch");
 
 precompiled! {
     pub(super) fn solve<T>(options: &LeastSquares<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<Vec<Solution<T>>> = solve_body;

@@ -2,7 +2,7 @@
 
 use randsketch::lsq::Accumulator;
 use randsketch::nalgebra::DMatrix;
-use randsketch::{Limits, Real};
+use randsketch::{Limits, Persist, Real};
 
 use crate::inputs::*;
 use crate::support::stats::mean_is;
@@ -51,6 +51,52 @@ fn shards_in_any_order_and_layout_give_the_whole_answer() {
     }
     check::<f32>();
     check::<f64>();
+}
+
+#[test]
+fn a_loaded_accumulator_goes_on_as_the_saved_one() {
+    let (a, b) = (gaussian_of::<f32>(300, 5, 0), gaussian_of(300, 1, 1));
+    let (b, mut saved) = (b.as_slice(), empty(5, 3));
+    let reload = |rows: &Accumulator<f32>| {
+        let mut bytes = Vec::new();
+        rows.write_to(&mut bytes).unwrap();
+        assert_refused(Accumulator::<f64>::read_from(bytes.as_slice()), &["Accumulator<f32>"]);
+        Accumulator::<f32>::read_from(bytes.as_slice()).unwrap()
+    };
+    assert_eq!(reload(&saved).rows(), 0);
+    saved.add(0, a.rows(0, 100), &b[..100]).unwrap();
+    saved.add(200, a.rows(200, 100), &b[200..]).unwrap();
+    let mut loaded = reload(&saved);
+    assert_eq!(loaded.solve().unwrap(), saved.solve().unwrap());
+    assert_refused(loaded.add(299, a.rows(0, 1), &b[..1]), &["is 299"]);
+    for rows in [&mut saved, &mut loaded] {
+        rows.add(100, a.rows(100, 100), &b[100..200]).unwrap();
+    }
+    assert_eq!(loaded.solve().unwrap(), saved.solve().unwrap());
+}
+
+/// The test starts itself once for each shard, with that shard's file named in the environment.
+#[test]
+fn shards_from_other_processes_give_the_whole_answer() {
+    const FILE: &str = "RANDSKETCH_TEST_SHARD";
+    let (a, b) = (gaussian(900, 7, 0), gaussian(900, 1, 1));
+    if let Some(path) = std::env::var_os(FILE).map(std::path::PathBuf::from) {
+        let offset: usize = path.file_name().unwrap().to_str().unwrap().parse().unwrap();
+        let mut shard = empty(7, 5);
+        shard.add(offset, a.rows(offset, 300), &b.as_slice()[offset..][..300]).unwrap();
+        return shard.save(path).unwrap();
+    }
+    let (folder, mut merged) = (tempfile::tempdir().unwrap(), empty::<f64>(7, 5));
+    for offset in ["600", "0", "300"] {
+        let path = folder.path().join(offset);
+        let mut worker = std::process::Command::new(std::env::current_exe().unwrap());
+        worker.arg("shards_from_other_processes").env(FILE, &path);
+        assert!(worker.output().unwrap().status.success());
+        merged.merge(&Accumulator::load(&path).unwrap()).unwrap();
+    }
+    let [merged, whole] =
+        [merged, whole(&a, &b, 5)].map(|rows| vector(rows.solve().unwrap().coefficients()));
+    assert!(relative_error(&merged, &whole) < 50.0 * f64::EPSILON);
 }
 
 #[test]
