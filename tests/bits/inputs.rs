@@ -42,3 +42,13 @@ pub fn moved(bits: &Bits, count: usize, seed: u64) -> BitVector {
 pub fn naive_hamming(a: &Bits, b: &Bits) -> usize {
     a.iter().zip(b.iter()).filter(|(a, b)| a != b).count()
 }
+
+/// `value` after saving and loading. Saving that again must give the same bytes.
+pub fn reloaded<V: Persist>(value: &V) -> V {
+    let (mut bytes, mut again) = (Vec::new(), Vec::new());
+    value.write_to(&mut bytes).unwrap();
+    let loaded = V::read_from(bytes.as_slice()).unwrap();
+    loaded.write_to(&mut again).unwrap();
+    assert!(bytes == again);
+    loaded
+}

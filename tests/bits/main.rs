@@ -9,4 +9,5 @@ mod flyhash;
 mod golden;
 mod inputs;
 mod laws;
+mod saved;
 mod sizes;

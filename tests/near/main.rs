@@ -13,3 +13,4 @@ mod grid;
 mod ladder;
 mod lsh;
 mod planted;
+mod saved;

@@ -25,7 +25,7 @@ pub trait Space: HashFamily {
 }
 
 /// The points as a builder takes them.
-pub fn lend<F: HashFamily>(points: &[Owned<F>]) -> impl Iterator<Item = &F::Point> {
+pub fn lend<F: HashFamily>(points: &[Owned<F>]) -> impl DoubleEndedIterator<Item = &F::Point> {
     points.iter().map(Borrow::borrow)
 }
 

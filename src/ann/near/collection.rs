@@ -53,8 +53,13 @@ impl<F: HashFamily> Collection<F> {
                 _ = stored.values.try_reserve_exact(stored.values.len().saturating_mul(expected));
             }
         }
-        stored.values.shrink_to_fit();
+        stored.shrink();
         Ok(stored)
+    }
+
+    /// Gives back the room that pushing has left over.
+    pub(super) fn shrink(&mut self) {
+        self.values.shrink_to_fit();
     }
 
     /// The number of entries.

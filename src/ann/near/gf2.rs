@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::collection::{Collection, sorted};
 use super::family::{Hamming, HashFamily};
 use super::rung::{Rung, sealed::Search};
+use super::saved::{SEARCH, SavedRung, decode_whole, encode_whole};
 use super::scan::HammingScan;
 use crate::ann::{Near, Neighbor};
 use crate::bounds::Gf2Size;
@@ -14,6 +15,7 @@ use crate::error::Result;
 use crate::kernel::bits::scan::Codes;
 use crate::limits::Limits;
 use crate::sketch::Gf2Bernoulli;
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 use crate::{BitVectors, Bits, Sketch};
 
 /// Near-neighbour search among very long bit vectors, by a scan of short [`Gf2Bernoulli`] codes.
@@ -58,6 +60,7 @@ pub struct Gf2Index {
 
 /// What a [`Gf2Index`] scans.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Gf2Method {
     /// Codes of this size.
@@ -200,6 +203,10 @@ impl Search<Hamming> for Gf2Index {
         )
     }
 
+    fn question(&self) -> Near {
+        self.near
+    }
+
     fn own_bytes(&self) -> usize {
         self.method().bytes(self.len(), self.points.family.dim()) as usize
     }
@@ -222,5 +229,56 @@ impl fmt::Debug for Gf2Index {
             .field("method", &self.method())
             .field("seed", &self.seed)
             .finish_non_exhaustive()
+    }
+}
+
+impl Persist for Gf2Index {}
+
+impl Stored for Gf2Index {
+    fn kind() -> Kind {
+        Kind::named(&Self::name())
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        encode_whole(self, &self.points, 0..self.len(), writer);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        decode_whole(reader)
+    }
+}
+
+impl SavedRung for Gf2Index {
+    fn name() -> String {
+        "Gf2Index".to_owned()
+    }
+
+    fn encode_rest(&self, writer: &mut Writer<'_>) {
+        writer.seed(self.seed, SEARCH);
+        writer.value(u8::from(self.coder.is_some()));
+        if let Gf2Method::Codes(size) = self.method() {
+            writer.value(size.probability);
+            writer.size(size.output_dim);
+            writer.size(size.threshold);
+        }
+    }
+
+    fn decode_rest(
+        reader: &mut Reader<'_>,
+        points: Arc<Collection<Hamming>>,
+        near: Near,
+        limits: Limits,
+    ) -> Result<Self> {
+        let (seed, mut method) = (reader.seed(SEARCH)?, Gf2Method::Exact);
+        if reader.one_of("GF(2) method", &[false, true])? {
+            let (probability, output_dim, threshold) =
+                (reader.value()?, reader.size()?, reader.size()?);
+            reader.require(
+                output_dim <= points.family.dim(),
+                "the codes are longer than the points",
+            )?;
+            method = Gf2Method::Codes(Gf2Size { probability, output_dim, threshold });
+        }
+        Self::with_method(points, near, seed, method, limits)
     }
 }

@@ -12,10 +12,12 @@ use super::collection::{Collection, sorted};
 use super::family::{Euclidean, HashFamily, floor};
 use super::lists::Lists;
 use super::rung::{Rung, sealed::Search};
+use super::saved::{SavedRung, decode_whole, encode_whole};
 use crate::ann::{Near, Neighbor};
 use crate::error::{Error, Result, check_at_most};
 use crate::limits::Limits;
 use crate::random::{GOLDEN, mix};
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 use crate::{Points, Real};
 
 /// The most dimensions. Only a huge `c` gets this far within any memory.
@@ -259,6 +261,10 @@ impl<T: Real> Search<Euclidean<T>> for Grid<T> {
         Ok(Self { points, near, lattice, lists })
     }
 
+    fn question(&self) -> Near {
+        self.near
+    }
+
     fn own_bytes(&self) -> usize {
         Lists::bytes_for(self.lists.count(), self.cells()) as usize
     }
@@ -280,5 +286,38 @@ impl<T: Real> fmt::Debug for Grid<T> {
             .field("near", &self.near)
             .field("cells", &self.cells())
             .finish_non_exhaustive()
+    }
+}
+
+impl<T: Real> Persist for Grid<T> {}
+
+impl<T: Real> Stored for Grid<T> {
+    fn kind() -> Kind {
+        Kind::named(&Self::name())
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        encode_whole(self, &self.points, 0..self.len(), writer);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        decode_whole(reader)
+    }
+}
+
+impl<T: Real> SavedRung for Grid<T> {
+    fn name() -> String {
+        format!("Grid<{}>", T::NAME)
+    }
+
+    fn encode_rest(&self, _: &mut Writer<'_>) {}
+
+    fn decode_rest(
+        _: &mut Reader<'_>,
+        points: Arc<Collection<Euclidean<T>>>,
+        near: Near,
+        limits: Limits,
+    ) -> Result<Self> {
+        Self::over(points, near, 0, limits)
     }
 }

@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::collection::{Collection, prepare_point};
 use super::family::{HashFamily, sealed::Flat};
 use super::rung::Rung;
+use super::saved::{SavedRung, decode_near, decode_points, encode_near, encode_points};
 use crate::ann::{Near, Neighbor};
 use crate::data::overflow;
 use crate::error::{Error, Position, Result, check_fraction};
@@ -19,6 +20,7 @@ use crate::kernel::parallel;
 use crate::limits::Limits;
 use crate::progress::{Observer, Progress, Stage};
 use crate::random::{DEFAULT_SEED, Purpose, Stream};
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 const RUNGS: Purpose = Purpose::new("ladder rungs");
 const PROBES: Purpose = Purpose::new("ladder probes");
@@ -149,7 +151,7 @@ impl<R: Rung> LadderBuilder<R> {
 fn for_whole_ladder(error: Error, used: usize, left: usize, limits: Limits) -> Error {
     match error {
         Error::LimitExceeded { what, needed, advice, .. } => Error::LimitExceeded {
-            what: format!("a ladder with {left} rungs like {what}"),
+            what: format!("a ladder with {left} more of {what}"),
             needed: needed.saturating_mul(left as u128).saturating_add(used as u128),
             limit: limits.max_bytes(),
             advice,
@@ -272,5 +274,47 @@ impl<R: Rung> fmt::Debug for Ladder<R> {
             .field("distinct_points", &self.ids.len())
             .field("rungs", &self.rungs.len())
             .finish_non_exhaustive()
+    }
+}
+
+/// A ladder can be saved if its rungs can.
+impl<R: SavedRung> Persist for Ladder<R> {}
+
+impl<R: SavedRung> Stored for Ladder<R> {
+    fn kind() -> Kind {
+        Kind::named(&format!("Ladder<{}>", R::name()))
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        encode_points(&self.points, 0..self.ids.len(), writer);
+        writer.values(&self.ids);
+        writer.size(self.rungs.len());
+        for rung in &self.rungs {
+            encode_near(rung.question(), writer);
+            rung.encode_rest(writer);
+        }
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let points = decode_points::<R::Family>(reader)?;
+        let (ids, count, floor) =
+            (reader.values(points.len(), 1)?, reader.size()?, points.resolution().0);
+        reader.require(count <= MAX_RUNGS, "no ladder has that many rungs")?;
+        let (mut radii, mut rungs, mut used) = (Vec::new(), Vec::new(), 0);
+        for _ in 0..count {
+            let near = decode_near(reader, &points.family)?;
+            reader.require(
+                near.r() >= *radii.last().unwrap_or(&floor),
+                "a rung's radius is too small",
+            )?;
+            let left = Limits::new(reader.limits().max_bytes().saturating_sub(used));
+            let rung = R::decode_rest(reader, Arc::clone(&points), near, left)
+                .map_err(|error| for_whole_ladder(error, used, 1, reader.limits()))?;
+            reader.require(rung.ids_are_entries(), "a rung has ids of its own")?;
+            used = used.saturating_add(rung.own_bytes());
+            radii.push(near.r());
+            rungs.push(rung);
+        }
+        Ok(Self { points, ids, radii, rungs })
     }
 }

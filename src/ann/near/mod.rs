@@ -8,6 +8,7 @@ mod ladder;
 mod lists;
 mod lsh;
 mod rung;
+mod saved;
 mod scan;
 mod tags;
 

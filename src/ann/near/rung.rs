@@ -37,6 +37,9 @@ pub(super) mod sealed {
         /// The structure over `points`, whose metric resolves and contains `near`.
         fn over(points: Arc<Collection<F>>, near: Near, seed: u64, limits: Limits) -> Result<Self>;
 
+        /// What it answers.
+        fn question(&self) -> Near;
+
         /// The memory that it takes beside the points.
         fn own_bytes(&self) -> usize;
 

@@ -7,6 +7,7 @@ use crate::ann::{Nearest, Neighbor};
 use crate::error::{Error, Result, check_at_most, check_size};
 use crate::kernel::bits::scan::{Codes, MAX_BITS, words};
 use crate::kernel::parallel;
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 use crate::{BitVectors, Bits};
 
 /// Exact search by Hamming distance, which reads every code.
@@ -169,5 +170,35 @@ impl fmt::Debug for HammingScan {
             .field("len", &self.len())
             .field("dim", &self.dim)
             .finish_non_exhaustive()
+    }
+}
+
+impl Persist for HammingScan {}
+
+impl Stored for HammingScan {
+    fn kind() -> Kind {
+        Kind::named("HammingScan")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        // The fields of `BitVectors`.
+        writer.size(self.dim);
+        writer.size(self.len());
+        let mut bytes = Vec::new();
+        for index in 0..self.len() {
+            bytes.splice(.., self.codes.code(index).take(self.dim.div_ceil(8)));
+            writer.values(&bytes);
+        }
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let codes = BitVectors::decode(reader)?;
+        let (len, dim) = (codes.len(), codes.dim());
+        reader.limits().check(
+            Codes::bytes_for(len, dim),
+            || format!("a scan of {len} codes of {dim} bits"),
+            "if those numbers are right, pass larger Limits",
+        )?;
+        Self::new(&codes)
     }
 }

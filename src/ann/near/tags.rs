@@ -8,6 +8,7 @@ use crate::data::bits::{Tags, check_tag};
 use crate::error::Result;
 use crate::kernel::parallel;
 use crate::limits::zeroed;
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 /// Top-k search over the tags of [`FlyHash`](crate::sketch::FlyHash), through a list of the tags
 /// that hold each cell.
@@ -117,5 +118,29 @@ impl fmt::Debug for TagIndex {
             .field("cells", &self.lists.count())
             .field("winners", &self.winners)
             .finish_non_exhaustive()
+    }
+}
+
+impl Persist for TagIndex {}
+
+impl Stored for TagIndex {
+    fn kind() -> Kind {
+        Kind::named("TagIndex")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        let (cells, mut values) = (self.lists.count(), vec![0; self.lists.entries()]);
+        let mut next = Vec::from_iter((0..values.len()).step_by(self.winners));
+        for cell in 0..cells {
+            for &id in self.lists.list(cell) {
+                values[next[id as usize]] = cell as u32;
+                next[id as usize] += 1;
+            }
+        }
+        Tags::new(values, cells, self.winners).encode(writer);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        Self::new(&Tags::decode(reader)?)
     }
 }

@@ -12,6 +12,7 @@ const MAX_BITS: usize = 1 << 26;
 /// The parameters of a [`Gf2Bernoulli`](crate::sketch::Gf2Bernoulli) sketch that tells distances of
 /// at most `r` from those above `c * r`. See [`gf2_size`].
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Gf2Size {
     /// The chance that an entry of the matrix is 1.

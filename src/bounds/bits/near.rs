@@ -17,6 +17,11 @@ use crate::error::{Error, Result, check_fraction};
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(try_from = "Unchecked")
+)]
 pub struct Near {
     r: f64,
     c: f64,
@@ -80,5 +85,23 @@ impl Near {
     /// `c * r`, beyond which no answer lies.
     pub fn reach(self) -> f64 {
         self.c * self.r
+    }
+}
+
+#[cfg(feature = "serde")]
+#[derive(serde::Deserialize)]
+#[serde(rename = "Near")]
+struct Unchecked {
+    r: f64,
+    c: f64,
+    delta: f64,
+}
+
+#[cfg(feature = "serde")]
+impl TryFrom<Unchecked> for Near {
+    type Error = Error;
+
+    fn try_from(fields: Unchecked) -> Result<Self> {
+        Self::new(fields.r, fields.c, fields.delta)
     }
 }

@@ -1,6 +1,7 @@
 //! Packed bits, and sparse tags.
 
 mod batch;
+mod saved;
 mod tags;
 mod vector;
 mod view;

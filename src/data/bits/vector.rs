@@ -21,6 +21,11 @@ use crate::limits::zeroed;
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(into = "super::saved::Packed", try_from = "super::saved::Packed")
+)]
 pub struct BitVector(Vec<u8>);
 
 impl BitVector {

@@ -13,6 +13,7 @@ use crate::kernel::{Aligned, Element, parallel, precompiled};
 use crate::limits::{Limits, zeroed};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 const CELLS: Purpose = Purpose::new("flyhash");
 
@@ -184,5 +185,25 @@ impl<T: Real> fmt::Debug for FlyHash<T> {
             .field("winners", &self.winners)
             .field("seed", &self.seed)
             .finish_non_exhaustive()
+    }
+}
+
+impl<T: Real> Persist for FlyHash<T> {}
+
+impl<T: Real> Stored for FlyHash<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("FlyHash")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.size(self.input_dim);
+        writer.size(self.cells);
+        writer.seed(self.seed, CELLS);
+        writer.size(self.winners);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (input_dim, cells, seed) = (reader.size()?, reader.size()?, reader.seed(CELLS)?);
+        Self::new_within(input_dim, cells, seed, reader.limits())?.with_winners(reader.size()?)
     }
 }

@@ -9,6 +9,7 @@ use crate::kernel::bits::packed;
 use crate::kernel::{Aligned, LINE, parallel};
 use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 use crate::{BitVector, BitVectors, Bits, Sketch};
 
 const ENTRIES: Purpose = Purpose::new("gf2 bernoulli");
@@ -226,5 +227,25 @@ impl fmt::Debug for Gf2Bernoulli {
             .field("probability", &self.probability)
             .field("seed", &self.seed)
             .finish_non_exhaustive()
+    }
+}
+
+impl Persist for Gf2Bernoulli {}
+
+impl Stored for Gf2Bernoulli {
+    fn kind() -> Kind {
+        Kind::named("Gf2Bernoulli")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.size(self.input_dim());
+        writer.size(self.output_dim());
+        writer.seed(self.seed, ENTRIES);
+        writer.value(self.probability);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (input_dim, output_dim, seed) = (reader.size()?, reader.size()?, reader.seed(ENTRIES)?);
+        Self::new_within(input_dim, output_dim, reader.value()?, seed, reader.limits())
     }
 }

@@ -9,6 +9,7 @@ use crate::error::{Result, check_index, check_positive, check_size};
 use crate::kernel::bits::packed;
 use crate::limits::{Limits, bytes_of, zeroed};
 use crate::random::{Purpose, Stream};
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 use crate::{BitVector, BitVectors, Bits, Sketch};
 
 const INDICES: Purpose = Purpose::new("bit sampling");
@@ -164,5 +165,24 @@ impl fmt::Debug for BitSampling {
             .field("output_dim", &self.output_dim())
             .field("seed", &self.seed)
             .finish_non_exhaustive()
+    }
+}
+
+impl Persist for BitSampling {}
+
+impl Stored for BitSampling {
+    fn kind() -> Kind {
+        Kind::named("BitSampling")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.size(self.input_dim());
+        writer.size(self.output_dim());
+        writer.seed(self.seed, INDICES);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (input_dim, output_dim, seed) = (reader.size()?, reader.size()?, reader.seed(INDICES)?);
+        Self::new_within(input_dim, output_dim, seed, reader.limits())
     }
 }

@@ -18,6 +18,7 @@ use crate::limits::Limits;
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
 use crate::sketch::Gaussian;
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
 use crate::{BitVector, BitVectors, Bits, LinearSketch, Sketch};
 
 const PLANES: Purpose = Purpose::new("simhash");
@@ -226,5 +227,24 @@ impl<T: Real> fmt::Debug for SimHash<T> {
             .field("output_dim", &self.output_dim())
             .field("seed", &self.seed)
             .finish_non_exhaustive()
+    }
+}
+
+impl<T: Real> Persist for SimHash<T> {}
+
+impl<T: Real> Stored for SimHash<T> {
+    fn kind() -> Kind {
+        Kind::of::<T>("SimHash")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.size(self.input_dim());
+        writer.size(self.output_dim());
+        writer.seed(self.seed, PLANES);
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (input_dim, output_dim, seed) = (reader.size()?, reader.size()?, reader.seed(PLANES)?);
+        Self::new_within(input_dim, output_dim, seed, reader.limits())
     }
 }

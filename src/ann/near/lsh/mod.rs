@@ -2,6 +2,7 @@
 
 mod builder;
 mod plan;
+mod saved;
 
 use std::fmt;
 use std::sync::Arc;
@@ -60,7 +61,8 @@ pub struct Lsh<F: HashFamily> {
     buckets: Buckets,
     hasher: Hasher<F>,
     settings: Settings,
-    /// The number of points at which it is planned anew.
+    /// The number of points that the plan was made for, and the number at which it is made anew.
+    room: usize,
     outgrown_at: usize,
 }
 
@@ -166,7 +168,7 @@ impl<F: HashFamily> Lsh<F> {
         let buckets = Buckets::build(plan.tables, ids, run, observer, |entries, keys| {
             hasher.write_keys(family, &Vec::from_iter(entries.map(|it| points.point(it))), keys)
         })?;
-        Ok(Self { points, buckets, hasher, settings, outgrown_at: 2 * len.max(8) })
+        Ok(Self { points, buckets, hasher, settings, room, outgrown_at: 2 * len.max(8) })
     }
 
     /// The number of points.
@@ -261,6 +263,10 @@ impl<F: HashFamily> Search<F> for Lsh<F> {
     fn over(points: Arc<Collection<F>>, near: Near, seed: u64, limits: Limits) -> Result<Self> {
         let (ids, room) = ((0..points.len() as u64).collect(), points.len());
         Self::planned(points, ids, room, Settings { near, seed, limits }, &Observer::default())
+    }
+
+    fn question(&self) -> Near {
+        self.settings.near
     }
 
     fn own_bytes(&self) -> usize {

@@ -30,6 +30,7 @@ const SCAN_COST: f64 = 0.25;
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct LshPlan {
     /// The hashes in each table's key. It is 0 where no hashing beats a scan: the one table then

@@ -1,0 +1,97 @@
+//! The saved forms of bits and tags.
+
+use super::exports::{BitVector, BitVectors};
+use super::{Tags, check_tag};
+use crate::error::{Result, check_positive};
+use crate::limits::bytes_of;
+use crate::store::{Kind, Persist, Reader, Stored, Writer};
+
+impl Persist for BitVector {}
+
+impl Stored for BitVector {
+    fn kind() -> Kind {
+        Kind::named("BitVector")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.size(self.len());
+        writer.values(self.as_bytes());
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let len = reader.size()?;
+        Self::from_bytes(&reader.values(len.div_ceil(8), 1)?, len)
+    }
+}
+
+impl Persist for BitVectors {}
+
+impl Stored for BitVectors {
+    fn kind() -> Kind {
+        Kind::named("BitVectors")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        writer.size(self.dim());
+        writer.size(self.len());
+        self.iter().for_each(|bits| writer.values(bits.as_bytes()));
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (dim, len) = (reader.size()?, reader.size()?);
+        Self::from_bytes(&reader.values(len, dim.div_ceil(8))?, dim)
+    }
+}
+
+impl Persist for Tags {}
+
+impl Stored for Tags {
+    fn kind() -> Kind {
+        Kind::named("Tags")
+    }
+
+    fn encode(&self, writer: &mut Writer<'_>) {
+        [self.cells(), self.winners(), self.len()].into_iter().for_each(|size| writer.size(size));
+        writer.values(self.as_slice());
+    }
+
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        let (cells, winners, len) = (reader.size()?, reader.size()?, reader.size()?);
+        check_positive("winners", winners)?;
+        reader.require(winners <= cells, "a tag has more winners than there are cells")?;
+        // What an index of these tags takes, however few they are.
+        reader.limits().check(
+            bytes_of::<usize>(cells, 1),
+            || format!("a list for each of {cells} cells"),
+            "if that number is right, pass larger Limits",
+        )?;
+        let tags = Self::new(reader.values(len, winners)?, cells, winners);
+        tags.iter().try_for_each(|tag| check_tag(tag, cells, winners))?;
+        Ok(tags)
+    }
+}
+
+/// A [`BitVector`] as `serde` sees it.
+#[cfg(feature = "serde")]
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(rename = "BitVector")]
+pub(super) struct Packed {
+    len: usize,
+    bytes: Vec<u8>,
+}
+
+#[cfg(feature = "serde")]
+impl From<BitVector> for Packed {
+    fn from(bits: BitVector) -> Self {
+        Self { len: bits.len(), bytes: bits.as_bytes().to_vec() }
+    }
+}
+
+#[cfg(feature = "serde")]
+impl TryFrom<Packed> for BitVector {
+    type Error = crate::Error;
+
+    fn try_from(packed: Packed) -> Result<Self> {
+        Self::from_bytes(&packed.bytes, packed.len)
+    }
+}
