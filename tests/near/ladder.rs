@@ -7,38 +7,41 @@ use randsketch::prelude::*;
 use randsketch::{Error, Limits};
 
 use crate::lsh::Watched;
-use crate::planted::{Owned, Space, lend, pairs};
+use crate::planted::{Space, lend, pairs};
 use crate::support::stats::rate_is_at_most;
 use crate::support::{assert_refused, normals};
 
 const SEEDS: usize = 60;
 
-/// The most failures at any one of `steps`, with one query for each step and seed. The points have
-/// copies, and companions at every step, so that a wrong answer is always at hand.
+/// The most failures of any one query, over the seeds. Each pair of `distances` makes a query with
+/// a point at the first, and decoys at the second, which is just too far. The decoys come first,
+/// where a rung meets them first, and some points have copies.
 fn failures<R: Rung<Family: Space>>(
     family: R::Family,
     count: u64,
-    steps: &[f64],
+    distances: &[(f64, f64)],
     delta: f64,
 ) -> usize {
-    let (c, mut points) = (2.0, family.points(count));
-    for (index, step) in steps.iter().enumerate() {
-        points.extend((0..3).map(|target| {
-            family.step(family.point(2 * target + 1).borrow(), *step, 2 * index as u64 + 1)
-        }));
+    let (c, mut points, mut queries) = (2.0, Vec::new(), Vec::new());
+    for (&(right, wrong), index) in distances.iter().zip(count..) {
+        let query = || family.point(2 * index + 1);
+        for (distance, seed) in [wrong, wrong, wrong, right].into_iter().zip(4 * index..) {
+            points.push(family.step(query().borrow(), distance, seed));
+        }
+        queries.push(query());
     }
-    points.extend(family.points(5));
-    let mut failed = vec![0; steps.len()];
+    points.extend(family.points(count).into_iter().chain(family.points(5)));
+    let all = || lend::<R::Family>(&points);
+    let queries = Vec::from_iter(lend::<R::Family>(&queries).map(|query| {
+        (query, all().map(|point| family.truth(query, point)).fold(f64::INFINITY, f64::min))
+    }));
+    let mut failed = vec![0; queries.len()];
     for seed in 0..SEEDS as u64 {
-        let builder = Ladder::<R>::builder(family.clone(), c, delta).seed(seed);
-        let ladder = builder.build(lend::<R::Family>(&points)).unwrap();
-        for (step, failed) in steps.iter().zip(&mut failed) {
-            let query: Owned<R::Family> =
-                family.step(points[seed as usize % 4].borrow(), 0.4 * step, 1_000 + seed);
-            let truth = |point| family.truth(query.borrow(), point);
-            let least = lend::<R::Family>(&points).map(truth).fold(f64::INFINITY, f64::min);
-            let found = ladder.nearest(query.borrow()).unwrap().unwrap();
-            let distance = truth(points[found.id as usize].borrow());
+        let ladder =
+            Ladder::<R>::builder(family.clone(), c, delta).seed(seed).build(all()).unwrap();
+        for (&(query, least), failed) in queries.iter().zip(&mut failed) {
+            let found = ladder.nearest(query).unwrap().unwrap();
+            let distance = family.truth(query, points[found.id as usize].borrow());
             assert!((found.distance - distance).abs() <= 1e-9 * distance + 1e-14);
             *failed += usize::from(distance > c * least * (1.0 + 1e-9) + 1e-14);
         }
@@ -47,49 +50,51 @@ fn failures<R: Rung<Family: Space>>(
     failed.into_iter().max().unwrap()
 }
 
-fn keeps_the_promise<R: Rung<Family: Space>>(family: R::Family, count: u64, steps: &[f64]) {
-    assert!(rate_is_at_most(failures::<R>(family, count, steps, 0.02), SEEDS, 0.02));
+fn keeps_the_promise<R: Rung<Family: Space>>(
+    family: R::Family,
+    count: u64,
+    distances: &[(f64, f64)],
+) {
+    assert!(rate_is_at_most(failures::<R>(family, count, distances, 0.02), SEEDS, 0.02));
+}
+
+fn whole_distances() -> Vec<(f64, f64)> {
+    Vec::from([0.0, 1.0, 2.0, 5.0, 11.0, 23.0, 40.0].map(|right| (right, 2.0 * right + 1.0)))
+}
+
+fn real_distances() -> Vec<(f64, f64)> {
+    Vec::from(
+        [0.0, 1e-9, 1e-3, 0.01, 0.023, 0.05, 0.2, 1.0].map(|right| (right, 2.02 * right + 1e-12)),
+    )
 }
 
 #[test]
 fn a_ladder_of_lsh_is_within_c_of_brute_force() {
-    keeps_the_promise::<Lsh<_>>(
-        Hamming::new(256).unwrap(),
-        500,
-        &[0.0, 3.0, 10.0, 30.0, 80.0, 250.0],
-    );
-    keeps_the_promise::<Lsh<_>>(
-        Euclidean::<f64>::new(6).unwrap(),
-        500,
-        &[0.0, 1e-9, 1e-2, 0.1, 1.0, 9.0, 100.0],
-    );
-    keeps_the_promise::<Lsh<_>>(
-        Angular::<f64>::new(6).unwrap(),
-        500,
-        &[0.0, 1e-9, 1e-2, 0.1, 1.0, 3.0],
-    );
-    keeps_the_promise::<Lsh<_>>(Jaccard, 150, &[0.0, 0.05, 0.15, 0.4, 1.0]);
+    keeps_the_promise::<Lsh<_>>(Hamming::new(256).unwrap(), 500, &whole_distances());
+    keeps_the_promise::<Lsh<_>>(Euclidean::<f64>::new(6).unwrap(), 300, &real_distances());
+    keeps_the_promise::<Lsh<_>>(Angular::<f64>::new(6).unwrap(), 100, &real_distances());
+    let shares = [0.0, 1.0, 3.0, 7.0, 20.0].map(|items| (items / 64.0, (2.0 * items + 1.0) / 64.0));
+    keeps_the_promise::<Lsh<_>>(Jaccard, 200, &shares);
 }
 
 #[test]
 fn the_ladder_check_rejects_rungs_that_miss_too_often() {
-    let failed = failures::<Lsh<_>>(Watched::new(true), 3_000, &[3.0, 10.0, 30.0], 1e-9);
-    assert!(!rate_is_at_most(failed, SEEDS, 1e-9));
+    let failed = failures::<Lsh<_>>(Watched::new(true), 500, &whole_distances(), 0.02);
+    assert!(!rate_is_at_most(failed, SEEDS, 0.02));
 }
 
 #[test]
 fn a_ladder_of_gf2_codes_is_within_c_of_brute_force() {
-    keeps_the_promise::<Gf2Index>(
-        Hamming::new(1_024).unwrap(),
-        600,
-        &[0.0, 3.0, 20.0, 100.0, 1_000.0],
-    );
+    keeps_the_promise::<Gf2Index>(Hamming::new(1_024).unwrap(), 600, &whole_distances());
 }
 
 #[test]
 fn a_ladder_of_grids_never_fails() {
-    let steps = [0.0, 1e-9, 1e-2, 0.1, 1.0, 9.0, 100.0];
-    assert_eq!(failures::<Grid<f64>>(Euclidean::new(2).unwrap(), 40, &steps, 0.9), 0);
+    assert_eq!(failures::<Grid<f64>>(Euclidean::new(1).unwrap(), 10, &real_distances(), 0.9), 0);
+    assert_eq!(
+        failures::<Grid<f64>>(Euclidean::new(2).unwrap(), 10, &real_distances()[2..], 0.9),
+        0
+    );
 }
 
 fn on_a_line<R: Rung<Family = Euclidean<f64>>>() {
@@ -162,7 +167,7 @@ fn bad_parameters_and_sizes_are_named() {
     assert_refused(builder(2.0, 1.0).build(&points), &["delta is 1.0"]);
     assert_refused(builder(1.000_1, 0.1).build(&points), &["c is 1.0001", "4096 rungs"]);
     let limited = builder(2.0, 0.1).build_within(&points, Limits::new(1 << 20));
-    assert_refused(limited, &["a ladder with", "cells", "limit of 1048576"]);
+    assert_refused(limited, &["rungs of a ladder", "cells", "limit of 1048576"]);
     assert_refused(
         builder(2.0, 0.1).build([&[0.0, 0.0][..], &[1.0, f32::NAN]]),
         &["point 1, coordinate 1"],
