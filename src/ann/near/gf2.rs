@@ -59,6 +59,14 @@ pub struct Gf2Index {
 }
 
 /// What a [`Gf2Index`] scans.
+///
+/// ```
+/// use randsketch::ann::{Gf2Index, Gf2Method, Near};
+///
+/// let short = randsketch::BitVectors::from_bytes(&[1, 2, 3], 8)?;
+/// assert_eq!(Gf2Index::new(&short, Near::new(1.0, 2.0, 0.01)?, 0)?.method(), Gf2Method::Exact);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

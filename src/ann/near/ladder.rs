@@ -151,7 +151,7 @@ impl<R: Rung> LadderBuilder<R> {
 fn for_whole_ladder(error: Error, used: usize, left: usize, limits: Limits) -> Error {
     match error {
         Error::LimitExceeded { what, needed, advice, .. } => Error::LimitExceeded {
-            what: format!("a ladder with {left} more of {what}"),
+            what: format!("{what}, in each of {left} rungs of a ladder,"),
             needed: needed.saturating_mul(left as u128).saturating_add(used as u128),
             limit: limits.max_bytes(),
             advice,

@@ -11,6 +11,15 @@ const MAX_BITS: usize = 1 << 26;
 
 /// The parameters of a [`Gf2Bernoulli`](crate::sketch::Gf2Bernoulli) sketch that tells distances of
 /// at most `r` from those above `c * r`. See [`gf2_size`].
+///
+/// ```
+/// use randsketch::{ann::Near, bounds, prelude::*, sketch::Gf2Bernoulli};
+///
+/// let size = bounds::gf2_size(2, Near::new(4.0, 3.0, 0.01)?)?;
+/// let map = Gf2Bernoulli::new(5_000, size.output_dim, size.probability, 42)?;
+/// assert!(size.threshold < map.output_dim() / 2);
+/// # Ok::<(), randsketch::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

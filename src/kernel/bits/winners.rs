@@ -118,8 +118,9 @@ impl Wiring {
 #[derive(Clone)]
 struct Contest<T> {
     winners: usize,
-    /// The sums, as integers that rise as the sums fall, and their cells.
-    entries: Vec<(i64, u32)>,
+    /// Each is a sum, as an integer that rises as the sum falls, above its cell. One integer is
+    /// compared without a branch, where a pair is not.
+    entries: Vec<i128>,
     /// A later sum that is not above this cannot win.
     floor: T,
 }
@@ -131,7 +132,8 @@ impl<T: Element> Contest<T> {
 
     #[inline]
     fn enter(&mut self, cell: usize, sum: T) {
-        self.entries.push((reorder((-sum.widen()).to_bits() as i64), cell as u32));
+        let rank = reorder((-sum.widen()).to_bits() as i64);
+        self.entries.push(i128::from(rank) << 64 | cell as i128);
         if self.entries.len() == 2 * self.winners {
             self.eliminate();
         }
@@ -139,14 +141,14 @@ impl<T: Element> Contest<T> {
 
     #[inline(never)]
     fn eliminate(&mut self) {
-        let last = self.entries.select_nth_unstable(self.winners - 1).1.0;
+        let last = (*self.entries.select_nth_unstable(self.winners - 1).1 >> 64) as i64;
         self.floor = T::narrow(-f64::from_bits(reorder(last) as u64));
         self.entries.truncate(self.winners);
     }
 
     fn finish(mut self, tag: &mut [u32]) {
         self.eliminate();
-        tag.iter_mut().zip(self.entries).for_each(|(target, (_, cell))| *target = cell);
+        tag.iter_mut().zip(self.entries).for_each(|(cell, entry)| *cell = entry as u32);
         tag.sort_unstable();
     }
 }
