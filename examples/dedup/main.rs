@@ -13,7 +13,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use documents::{Document, Reader};
 use randsketch::ann::Banding;
@@ -130,6 +130,12 @@ fn shingle(
         waiting = arguments.reader.parse("sample.jsonl", include_bytes!("sample.jsonl").into())?;
     }
     let files = documents::files(&arguments.paths)?;
+    for output in [&arguments.groups, &arguments.keep].into_iter().flatten() {
+        let Ok(existing) = output.canonicalize() else { continue };
+        let is_input =
+            files.iter().any(|file| file.canonicalize().is_ok_and(|file| file == existing));
+        ensure!(!is_input, "{}: this output is also an input", output.display());
+    }
     for file in support::progress_bar("reading", files.len()).wrap_iter(files.iter()) {
         waiting.append(&mut arguments.reader.read(file)?);
         if waiting.len() >= BATCH {
@@ -137,6 +143,7 @@ fn shingle(
         }
     }
     flush(&mut waiting)?;
+    ensure!(!ids.is_empty(), "{}: there are no documents", arguments.paths[0].display());
     documents::check_ids(&ids)?;
     Ok(ids)
 }

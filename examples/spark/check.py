@@ -26,13 +26,29 @@ exec ./spark "$@"
 """
 
 
-def corpus() -> list[str]:
+# Three short-lived JVMs would spend most of their time in the optimising compiler.
+QUICK_START = {f"spark.{side}.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC" for side in ["driver", "executor"]}
+
+generator = random.Random(0)
+
+
+def words(count: int) -> list[str]:
+    return [f"ö{generator.randrange(9_999)}" for _ in range(count)]
+
+
+def usual_corpus(count: int) -> list[list[str]]:
+    """Texts of 150 words, of which one in five is a copy of an earlier one with up to four words replaced."""
+    texts = []
+    for index in range(count):
+        text = generator.choice(texts).copy() if index % 5 == 4 else words(150)
+        for word in words(generator.randint(0, 4)):
+            text[generator.randrange(150)] = word
+        texts.append(text)
+    return texts
+
+
+def awkward_corpus() -> list[list[str]]:
     """Texts with every kind of group that the job must get right."""
-    generator = random.Random(0)
-
-    def words(count: int) -> list[str]:
-        return [f"wörd{generator.randrange(50_000)}" for _ in range(count)]
-
     texts = [words(generator.randint(1, 80)) for _ in range(1_000)]
     # Pairs on both sides of the threshold.
     for _ in range(400):
@@ -48,10 +64,25 @@ def corpus() -> list[str]:
     crowd = [header + words(12) for _ in range(900)]
     texts += crowd + [text + words(1) for text in crowd[:50]]
     generator.shuffle(texts)
-    return [" ".join(text) for text in texts]
+    return texts
 
 
-def on_spark(programs: Path, documents: Path, folder: Path) -> list[dict[str, str]]:
+def on_one_process(programs: Path, documents: Path, texts: list[list[str]]) -> dict[str, str]:
+    """Writes the documents, and returns each id's representative."""
+    ids = [f"{index:010}" for index in range(len(texts))]
+    lines = (json.dumps({"id": id, "text": " ".join(text)}, ensure_ascii=False) + "\n" for id, text in zip(ids, texts))
+    documents.write_text("".join(lines), "utf-8")
+    output = documents.with_name("expected")
+    subprocess.run([programs / "dedup", documents, "--groups", output], check=True, stdout=subprocess.DEVNULL)
+    groups = [json.loads(line) for line in output.read_text().splitlines()]
+    if len(groups) < len(texts) // 20:
+        sys.exit(f"error: the corpus should have many groups, but has {len(groups)}")
+    return {id: id for id in ids} | {id: group[0] for group in groups for id in group}
+
+
+def on_spark(programs: Path, documents: Path, folder: Path, expected: dict[str, str], extra: dict[str, str]) -> int:
+    """Runs the job in `folder`, requires the expected groups, and returns how many workers it started."""
+    start = time.monotonic()
     wrapper = folder / "worker"
     wrapper.write_text(WRAPPER.format(folder=shlex.quote(str(folder))))
     wrapper.chmod(0o755)
@@ -73,9 +104,7 @@ def on_spark(programs: Path, documents: Path, folder: Path) -> list[dict[str, st
         "spark.cores.max": "2",
         "spark.scheduler.minRegisteredResourcesRatio": "1",
         "spark.scheduler.maxRegisteredResourcesWaitingTime": "300s",
-        # Three short-lived JVMs would spend most of their time in the optimising compiler.
-        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
-        "spark.executor.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+        **extra,
     }
     command = [home / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]", "--files", programs / "spark"]
     command += [f"--conf={name}={value}" for name, value in settings.items()]
@@ -84,41 +113,58 @@ def on_spark(programs: Path, documents: Path, folder: Path) -> list[dict[str, st
     done = subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=1_200)
     if done.returncode != 0:
         sys.exit(f"{done.stdout[-8_000:]}\nerror: the Spark job failed")
-    return [json.loads(line) for part in (folder / "groups").glob("part-*") for line in part.read_text().splitlines()]
+
+    rows = [json.loads(line) for part in (folder / "groups").glob("part-*") for line in part.read_text().splitlines()]
+    found = {row["id"]: row["representative"] for row in rows}
+    if len(rows) != len(expected) or found != expected:
+        wrong = [id for id in expected if found.get(id) != expected[id]]
+        sys.exit(f"error: {folder.name} run: {len(rows)} rows for {len(expected)} documents; groups differ at {wrong[:10]}")
+    workers = (folder / "tasks").read_text().splitlines()
+    if len(set(workers)) != 2:
+        sys.exit(f"error: {folder.name} run: workers ran in {set(workers)}, not on two executors")
+    print(
+        f"{folder.name}: the same {len(set(found.values()))} groups among {len(rows)} documents, "
+        f"from {len(workers)} workers on 2 executors, in {time.monotonic() - start:.0f} s"
+    )
+    return len(workers)
 
 
-def main() -> None:
-    programs = Path(sys.argv[1])
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        texts = {f"{index:05}": text for index, text in enumerate(corpus())}
-        documents = scratch / "documents.jsonl"
-        documents.write_text("".join(json.dumps({"id": id, "text": text}, ensure_ascii=False) + "\n" for id, text in texts.items()), "utf-8")
-        subprocess.run([programs / "dedup", documents, "--groups", scratch / "expected"], check=True, stdout=subprocess.DEVNULL)
-        groups = [json.loads(line) for line in (scratch / "expected").read_text().splitlines()]
-        expected = {id: id for id in texts} | {id: group[0] for group in groups for id in group}
-        if len(groups) < 200:
-            sys.exit(f"error: the corpus should have hundreds of groups, but has {len(groups)}")
+def check(programs: Path, scratch: Path) -> None:
+    documents, clean, retried = scratch / "documents.jsonl", scratch / "clean", scratch / "retried"
+    expected = on_one_process(programs, documents, awkward_corpus())
+    clean.mkdir()
+    (retried / "fail").mkdir(parents=True)
+    workers = [on_spark(programs, documents, folder, expected, QUICK_START) for folder in [clean, retried]]
+    if (retried / "fail").exists() or workers[1] <= workers[0]:
+        sys.exit("error: no worker failed and was retried")
 
-        tasks = {}
-        for run in ["clean", "retried"]:
-            folder, start = scratch / run, time.monotonic()
-            folder.mkdir()
-            if run == "retried":
-                (folder / "fail").mkdir()
-            rows = on_spark(programs, documents, folder)
-            found = {row["id"]: row["representative"] for row in rows}
-            if len(rows) != len(expected) or found != expected:
-                wrong = [id for id in expected if found.get(id) != expected[id]]
-                sys.exit(f"error: {run} run: {len(rows)} rows for {len(expected)} documents; groups differ at {wrong[:10]}")
-            tasks[run] = (folder / "tasks").read_text().splitlines()
-            if len(set(tasks[run])) != 2:
-                sys.exit(f"error: {run} run: workers ran in {set(tasks[run])}, not on two executors")
-            if run == "retried" and ((folder / "fail").exists() or len(tasks[run]) <= len(tasks["clean"])):
-                sys.exit("error: no worker failed and was retried")
-            seconds = time.monotonic() - start
-            print(f"{run}: the same {len(groups)} groups among {len(rows)} documents, from {len(tasks[run])} workers on 2 executors, in {seconds:.0f} s")
+
+def measure(programs: Path, scratch: Path, count: int) -> None:
+    documents, folder = scratch / "documents.jsonl", scratch / "measured"
+    expected = on_one_process(programs, documents, usual_corpus(count))
+    (folder / "events").mkdir(parents=True)
+    log = {"enabled": "true", "dir": str(folder / "events"), "compress": "false", "rolling.enabled": "false"}
+    on_spark(programs, documents, folder, expected, {f"spark.eventLog.{name}": value for name, value in log.items()})
+    events = (json.loads(line) for line in next((folder / "events").glob("app*")).read_text().splitlines())
+    tasks = [event["Task Metrics"] for event in events if "Task Metrics" in event]
+    with documents.open("rb") as source, (folder / "sketched").open("wb") as sink:
+        start = time.monotonic()
+        subprocess.run([programs / "spark"], stdin=source, stdout=sink, check=True)
+        worker_seconds = time.monotonic() - start
+    for name, total in [
+        ("bytes of input", documents.stat().st_size),
+        ("µs in the worker, run alone", worker_seconds * 1e6),
+        ("bytes from the worker", (folder / "sketched").stat().st_size),
+        ("µs in Spark's tasks", sum(task["Executor Run Time"] for task in tasks) * 1e3),
+        ("bytes shuffled", sum(task["Shuffle Write Metrics"]["Shuffle Bytes Written"] for task in tasks)),
+        ("bytes of checkpoints", sum(path.stat().st_size for path in (folder / "checkpoints").rglob("part-*"))),
+    ]:
+        print(f"{total / count:10,.1f} {name}, per document")
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        if len(sys.argv) == 2:
+            check(Path(sys.argv[1]), Path(scratch))
+        else:
+            measure(Path(sys.argv[1]), Path(scratch), int(sys.argv[2]))

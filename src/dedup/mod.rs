@@ -15,7 +15,7 @@ use judge::Judge;
 use sweep::Sweep;
 
 use crate::ann::Banding;
-use crate::data::sets::{Sets, jaccard};
+use crate::data::sets::{Sets, ascending, jaccard_at_least};
 use crate::error::Result;
 use crate::progress::{Observer, Progress, Stage};
 use crate::random::DEFAULT_SEED;
@@ -31,11 +31,11 @@ use crate::sketch::{MinHash, Signatures};
 /// false. A pair at the threshold ends in one group except with probability `miss_rate`, 1% by
 /// default, and a more similar pair is missed far less often. That holds unless both are among the
 /// result's [`crowded`](Groups::crowded) sets, which are usually none; for those it is
-/// **empirical**.
+/// **empirical**. Pairs that have most of their items in common tend to be missed together.
 ///
 /// Time is linear in the items, plus one sort of the sets for each band, however many of them
-/// resemble each other. Memory is the signatures, 396 bytes a set at a threshold of 0.8, and under
-/// 16 bytes for each set and band.
+/// resemble each other. Memory is the signatures, 396 bytes a set at a threshold of 0.8, under 16
+/// bytes for each set and band, and the links.
 ///
 /// ```
 /// use randsketch::{dedup::Dedup, text::Shingler};
@@ -144,14 +144,15 @@ impl Dedup {
 
     fn compare_all_pairs(&self, sets: &Sets<'_>) -> Result<Groups> {
         let mut forest = Forest::new(sets.len())?;
+        let mut scratch = vec![Vec::new(); sets.len()];
+        let sets =
+            Vec::from_iter(sets.iter().zip(&mut scratch).map(|(set, copy)| ascending(set, copy)));
         for second in 0..sets.len() {
             self.observer.report(Stage::Comparing, second, sets.len())?;
-            let links = (0..second).map(|first| Link {
-                first,
-                second,
-                similarity: jaccard(sets.set(first), sets.set(second)),
-            });
-            forest.join(links.filter(|link| link.similarity >= self.threshold));
+            forest.join((0..second).filter_map(|first| {
+                let similarity = jaccard_at_least(sets[first], sets[second], self.threshold)?;
+                Some(Link { first, second, similarity })
+            }));
         }
         Ok(Groups::new(forest, 0, Method::AllPairs))
     }
