@@ -15,12 +15,10 @@ use support::{Job, best_of};
 fn main() -> Result<()> {
     support::serve(|job| match job.name.as_str() {
         "minhash" => {
-            let slots = job.count("slots")?;
-            signatures(job, |sets| MinHash::new(slots, 1)?.sketch_sets(sets))
+            signatures(job, |sets, slots, seed| MinHash::new(slots, seed)?.sketch_sets(sets))
         }
         "fast_minhash" => {
-            let slots = job.count("slots")?;
-            signatures(job, |sets| FastMinHash::new(slots, 1)?.sketch_sets(sets))
+            signatures(job, |sets, slots, seed| FastMinHash::new(slots, seed)?.sketch_sets(sets))
         }
         "edited_copies" => edited_copies(job),
         "shared_header" => shared_header(job),
@@ -28,16 +26,23 @@ fn main() -> Result<()> {
     })
 }
 
-/// Times the signatures, and returns the estimate for each two sets in a row.
+/// Times the signatures, and returns the estimates for the first pairs of sets under each seed.
 fn signatures(
     job: &Job,
-    sketch: impl Fn(&Sets) -> randsketch::Result<Signatures>,
+    sketch: impl Fn(&Sets, usize, u64) -> randsketch::Result<Signatures>,
 ) -> Result<Value> {
-    let sets = Sets::from_vecs(job.array("items")?, job.array("offsets")?)?;
-    let run = best_of(5, || sketch(&sets))?;
-    let estimate =
-        |pair| run.result.signature(2 * pair).jaccard(run.result.signature(2 * pair + 1));
-    job.output("estimates", &(0..sets.len() / 2).map(estimate).collect::<Result<Vec<_>, _>>()?)?;
+    let (sets, slots) =
+        (Sets::from_vecs(job.array("items")?, job.array("offsets")?)?, job.count("slots")?);
+    let run = best_of(5, || sketch(&sets, slots, 0))?;
+    let (sample, mut estimates) =
+        (Sets::from_iter(sets.iter().take(2 * job.count("pairs")?)), Vec::new());
+    for seed in 0..job.count("seeds")? {
+        let signatures = sketch(&sample, slots, seed as u64)?;
+        for first in (0..sample.len()).step_by(2) {
+            estimates.push(signatures.signature(first).jaccard(signatures.signature(first + 1))?);
+        }
+    }
+    job.output("estimates", &estimates)?;
     let output = sets.len() * (4 * run.result.output_dim() + 12);
     Ok(json!({ "seconds": run.seconds, "extra_bytes": run.peak_bytes - output }))
 }

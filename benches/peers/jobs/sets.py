@@ -10,7 +10,8 @@ import datasets
 from harness import Row, best_of, ours
 
 SLOTS = 128
-SAMPLE = 2_000
+# The pairs and seeds that estimates are scored on, and the planted copies that groups are.
+PAIRS, SEEDS, SAMPLE = 200, 50, 2_000
 
 
 def jaccard(items: np.ndarray, offsets: np.ndarray, first: int, second: int) -> float:
@@ -21,16 +22,18 @@ def jaccard(items: np.ndarray, offsets: np.ndarray, first: int, second: int) -> 
 def signatures(title: str, job: str, items: np.ndarray, offsets: np.ndarray, must: float | None, slots: int = SLOTS) -> Row:
     """Times both sides, and scores their estimates for each two sets in a row."""
     sketch = RMinHash.digest_matrix_from_flat_token_hashes
-    peer_seconds, _ = best_of(5, lambda: sketch(items, offsets, SLOTS, 1))
-    result = ours("sets", job, items=items, offsets=offsets, slots=slots)
+    pairs = min(PAIRS, (len(offsets) - 1) // 2)
+    peer_seconds, _ = best_of(5, lambda: sketch(items, offsets, SLOTS, 0))
+    result = ours("sets", job, items=items, offsets=offsets, slots=slots, pairs=pairs, seeds=SEEDS)
 
-    pairs = min(SAMPLE, (len(offsets) - 1) // 2)
     truth = np.array([jaccard(items, offsets, 2 * pair, 2 * pair + 1) for pair in range(pairs)])
-    rows = np.array(sketch(items[: offsets[2 * pairs]], offsets[: 2 * pairs + 1], SLOTS, 1).to_rows())
-    estimates = [(rows[0::2] == rows[1::2]).mean(axis=1), result["estimates"][:pairs]]
-    peer_error, error = (np.sqrt(np.mean((estimate - truth) ** 2)) for estimate in estimates)
-    ideal = np.sqrt(np.mean(truth * (1 - truth)) / slots)
-    assert error <= ideal * (1 + 5 / np.sqrt(pairs)), f"{title}: an RMS error of {error}, against {ideal} in theory"
+    rows = np.array([sketch(items[: offsets[2 * pairs]], offsets[: 2 * pairs + 1], SLOTS, seed).to_rows() for seed in range(SEEDS)])
+    estimates = [(rows[:, 0::2] == rows[:, 1::2]).mean(axis=2), result["estimates"].reshape(SEEDS, pairs)]
+    # Pairs that share common words err together, so the independent samples are the seeds.
+    peer_squares, squares = (np.mean((estimate - truth) ** 2, axis=1) for estimate in estimates)
+    excess = squares.mean() - np.mean(truth * (1 - truth)) / slots
+    assert excess <= 5 * squares.std() / np.sqrt(SEEDS), f"{title}: the variance is {excess} above the binomial one"
+    peer_error, error = np.sqrt(peer_squares.mean()), np.sqrt(squares.mean())
     accuracy = f"RMS error {peer_error:.4f}; {error:.4f}"
     return Row(title, f"rensa, {SLOTS} slots", peer_seconds, result["seconds"], accuracy, must, result["extra_bytes"])
 

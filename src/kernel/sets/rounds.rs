@@ -5,6 +5,7 @@
 //! share a quarter; and the closing round, in which every item visits every slot, takes the rest.
 
 use fearless_simd::prelude::*;
+use fearless_simd::{mask64x8, u32x16, u64x8};
 
 use super::{AHEAD, hash_items, hash_vector};
 use crate::kernel::{prefetch, with_simd};
@@ -16,7 +17,7 @@ pub(crate) const MAX_ROUND_SLOTS: usize = 1 << 20;
 /// How many items are hashed at a time, into a buffer on the stack.
 const CHUNK: usize = 256;
 
-/// How many low hashes are collected before they go to their slots.
+/// How many sifted hashes are collected before they go to their slots.
 const BURST: usize = 64;
 
 const LATER_ROUNDS: u32 = 1 << 31;
@@ -72,19 +73,25 @@ fn absorb_in<S: Simd>(simd: S, key: u64, items: &[u64], slots: &mut [u32]) {
         // of sets every slot gets one, and then no higher hash could have mattered.
         let share = size as f64 * ((size as f64).ln() + 4.0) / items.len() as f64;
         let (round, cut) = (Round::new(key, 0, size), (share * u64::MAX as f64) as u64);
-        scatter_below(simd, round, cut, items, slots, &mut hashes);
+        scatter_sifted(simd, round, Below(cut), items, slots, &mut hashes);
         if highest(slots) <= round.value(cut) {
             return;
         }
     }
-    // Looking for the highest slot costs about as much as this many rounds.
-    let stride = size.div_ceil(16 * items.len());
+    // The open slots are looked for again once the rounds have cost about as much as that does.
+    let stride = size.div_ceil(2 * items.len());
     for first in (0..size).step_by(stride) {
-        if first > 0 && highest(slots) < Round::new(key, first, size).floor {
+        let open = Open::find(simd, slots, Round::new(key, first, size).floor);
+        if open.residues == 0 {
             return;
         }
         for index in first..size.min(first + stride) {
-            scatter(simd, Round::new(key, index, size), items, slots, &mut hashes);
+            let round = Round::new(key, index, size);
+            if open.residues.count_ones() <= 32 {
+                scatter_sifted(simd, round, open, items, slots, &mut hashes);
+            } else {
+                scatter(simd, round, items, slots, &mut hashes);
+            }
         }
     }
     for (index, slot) in slots.iter_mut().enumerate() {
@@ -110,21 +117,80 @@ fn scatter<S: Simd>(simd: S, round: Round, items: &[u64], slots: &mut [u32], has
     }
 }
 
-/// As [`scatter`], but it may leave out the items whose hash is not below `cut`.
+/// A quick test that passes every hash that could change a slot, and few others.
+trait Sieve: Copy {
+    fn passes(self, hash: u64) -> bool;
+
+    fn pass<S: Simd>(self, hashes: u64x8<S>) -> mask64x8<S>;
+}
+
+/// The hashes below a cut.
+#[derive(Clone, Copy)]
+struct Below(u64);
+
+impl Sieve for Below {
+    #[inline(always)]
+    fn passes(self, hash: u64) -> bool {
+        hash < self.0
+    }
+
+    #[inline(always)]
+    fn pass<S: Simd>(self, hashes: u64x8<S>) -> mask64x8<S> {
+        hashes.simd_lt(self.0)
+    }
+}
+
+/// The hashes whose slot, modulo 64, is one that no earlier round has filled.
+#[derive(Clone, Copy)]
+struct Open {
+    residues: u64,
+    slots: usize,
+}
+
+impl Open {
+    #[inline(always)]
+    fn find<S: Simd>(simd: S, slots: &[u32], floor: u32) -> Self {
+        let (vectors, tail) = slots.as_chunks::<16>();
+        let mut residues = 0;
+        for (index, values) in vectors.iter().enumerate() {
+            residues |=
+                u32x16::from_slice(simd, values).simd_ge(floor).to_bitmask() << (index % 4 * 16);
+        }
+        for (value, slot) in tail.iter().zip(16 * vectors.len()..) {
+            residues |= u64::from(*value >= floor) << (slot % 64);
+        }
+        Self { residues, slots: slots.len() }
+    }
+}
+
+impl Sieve for Open {
+    #[inline(always)]
+    fn passes(self, hash: u64) -> bool {
+        self.residues >> (slot_of(hash, self.slots) % 64) & 1 == 1
+    }
+
+    #[inline(always)]
+    fn pass<S: Simd>(self, hashes: u64x8<S>) -> mask64x8<S> {
+        let slots = ((hashes & u64::from(u32::MAX)) * u64::from(self.slots as u32)) >> 32;
+        (u64x8::splat(hashes.simd, self.residues) >> (slots & 63) & 1).simd_ne(0)
+    }
+}
+
+/// As [`scatter`], but most items never reach its scalar part.
 #[inline(always)]
-fn scatter_below<S: Simd>(
+fn scatter_sifted<S: Simd>(
     simd: S,
     round: Round,
-    cut: u64,
+    sieve: impl Sieve,
     items: &[u64],
     slots: &mut [u32],
     hashes: &mut [u64; CHUNK],
 ) {
-    let (vectors, tail) = items.as_chunks::<8>();
+    let Some(last) = items.last_chunk() else { return scatter(simd, round, items, slots, hashes) };
     let mut len = 0;
-    for items in vectors {
+    for items in items[..items.len() - 1].as_chunks::<8>().0 {
         prefetch(items, AHEAD);
-        len += keep_below(simd, items, round.key, cut, &mut hashes[len..len + 8]);
+        len += sift(simd, items, round.key, sieve, &mut hashes[len..len + 8]);
         // Short bursts, during which the prefetched lines are still arriving.
         if len >= BURST {
             lower(round, &hashes[..BURST], slots);
@@ -132,25 +198,32 @@ fn scatter_below<S: Simd>(
             len -= BURST;
         }
     }
+    // These overlap the vector before them, and an item seen twice changes nothing.
+    len += sift(simd, last, round.key, sieve, &mut hashes[len..len + 8]);
     lower(round, &hashes[..len], slots);
-    scatter(simd, round, tail, slots, hashes);
 }
 
-/// Writes the hashes that are below `cut` over the start of `kept`, and counts them.
+/// Writes the hashes that pass over the start of `kept`, and counts them.
 #[inline(always)]
-fn keep_below<S: Simd>(simd: S, items: &[u64; 8], key: u64, cut: u64, kept: &mut [u64]) -> usize {
+fn sift<S: Simd>(
+    simd: S,
+    items: &[u64; 8],
+    key: u64,
+    sieve: impl Sieve,
+    kept: &mut [u64],
+) -> usize {
     // Only AVX-512 multiplies and compresses 64-bit lanes; elsewhere the scalar unit is quicker.
     if S::u64s::LEN == 8 {
         let hashes = hash_vector(simd, items, key);
-        let low = hashes.simd_lt(cut);
-        hashes.compress(low).store_slice(kept);
-        return low.to_bitmask().count_ones() as usize;
+        let passed = sieve.pass(hashes);
+        hashes.compress(passed).store_slice(kept);
+        return passed.to_bitmask().count_ones() as usize;
     }
     let mut count = 0;
     for item in items {
         let hash = mix(item.wrapping_add(key));
         kept[count] = hash;
-        count += usize::from(hash < cut);
+        count += usize::from(sieve.passes(hash));
     }
     count
 }
