@@ -56,11 +56,6 @@ impl Buckets {
         table.saturating_mul(tables as u128).saturating_add(bytes_of::<u8>(entries + 4, ENTRY))
     }
 
-    /// `tables` empty tables.
-    pub(crate) fn new(tables: usize) -> Result<Self> {
-        Self::build(tables, Vec::new(), 1, &Observer::default(), |_, _| Ok(()))
-    }
-
     /// Stores `ids[i]` as entry `i`, on all threads.
     ///
     /// `fill(entries, keys)` writes each entry's key for every table, one entry after another. It
