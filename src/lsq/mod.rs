@@ -64,7 +64,6 @@ pub struct LeastSquares<T: Real> {
     preconditioner: Option<Arc<dyn LinearSketch<T>>>,
     ridge: f64,
     seed: u64,
-    limits: Limits,
     observer: Observer,
 }
 
@@ -77,18 +76,12 @@ impl<T: Real> Default for LeastSquares<T> {
 impl<T: Real> LeastSquares<T> {
     /// A full-precision solver.
     pub fn new() -> Self {
-        Self::new_within(Limits::default())
-    }
-
-    /// As [`new`](Self::new), with other limits on the sketch and its factorisation.
-    pub fn new_within(limits: Limits) -> Self {
         Self {
             accuracy: None,
             sketch: None,
             preconditioner: None,
             ridge: 0.0,
             seed: DEFAULT_SEED,
-            limits,
             observer: Observer::default(),
         }
     }
@@ -166,8 +159,21 @@ impl<T: Real> LeastSquares<T> {
     /// options conflict, if the answer overflows, if the factorisation is larger than the [`Limits`]
     /// allow, or if the progress callback cancels.
     pub fn solve<'a>(&self, a: impl Into<MatrixRef<'a, T>>, b: &[T]) -> Result<Solution<T>> {
+        self.solve_within(a, b, Limits::default())
+    }
+
+    /// As [`solve`](Self::solve), with other limits on the sketch and its factorisation.
+    ///
+    /// # Errors
+    /// As for [`solve`](Self::solve).
+    pub fn solve_within<'a>(
+        &self,
+        a: impl Into<MatrixRef<'a, T>>,
+        b: &[T],
+        limits: Limits,
+    ) -> Result<Solution<T>> {
         let a = a.into();
-        Ok(solve::solve(self, a, as_column(a, b)?)?.remove(0))
+        Ok(solve::solve(self, a, as_column(a, b)?, limits)?.remove(0))
     }
 
     /// Solves for each column of `b`, with one factorisation and the same passes over `a`.
@@ -179,7 +185,20 @@ impl<T: Real> LeastSquares<T> {
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,
     ) -> Result<Vec<Solution<T>>> {
-        solve::solve(self, a.into(), b.into())
+        self.solve_many_within(a, b, Limits::default())
+    }
+
+    /// As [`solve_many`](Self::solve_many), with other limits on the sketch and its factorisation.
+    ///
+    /// # Errors
+    /// As for [`solve`](Self::solve).
+    pub fn solve_many_within<'a>(
+        &self,
+        a: impl Into<MatrixRef<'a, T>>,
+        b: impl Into<MatrixRef<'a, T>>,
+        limits: Limits,
+    ) -> Result<Vec<Solution<T>>> {
+        solve::solve(self, a.into(), b.into(), limits)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Choosing the method and the size of the sketch.
 //!
-//! The choice rests on the shape alone, never on the processor or the thread count, so a seed gives
-//! the same answer everywhere. Costs are in nanoseconds on two recent x86 cores; only their ratios
+//! The choice rests on sizes alone, never on the processor or the thread count, so a seed gives
+//! the same method everywhere. Costs are in nanoseconds on two recent x86 cores; only their ratios
 //! matter.
 
 use super::iterate::Goal;

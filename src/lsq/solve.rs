@@ -17,15 +17,16 @@ use crate::sketch::{LinearSketch, SparseSign};
 pub(super) const SKETCH: Purpose = Purpose::new("least squares sketch");
 
 precompiled! {
-    pub(super) fn solve<T>(options: &LeastSquares<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<Vec<Solution<T>>> = solve_body;
+    pub(super) fn solve<T>(options: &LeastSquares<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>, limits: Limits) -> Result<Vec<Solution<T>>> = solve_body;
 }
 
 fn solve_body<T: Element>(
     options: &LeastSquares<T>,
     a: MatrixRef<'_, T>,
     b: MatrixRef<'_, T>,
+    limits: Limits,
 ) -> Result<Vec<Solution<T>>> {
-    check(options, a, b)?;
+    check(options, a, b, limits)?;
     let damping = damping_of::<T>(options.ridge)?;
     if b.ncols() == 0 {
         return check_finite("A", a, Shape::Matrix).map(|()| Vec::new());
@@ -50,7 +51,7 @@ fn solve_body<T: Element>(
             return problem.finish(fit, Method::SketchAndPrecondition);
         }
     }
-    for (attempt, route) in (0..).zip(routes(&problem, options.accuracy, options.limits)) {
+    for (attempt, route) in (0..).zip(routes(&problem, options.accuracy, limits)) {
         let (fit, method) = match route {
             Route::Cholesky => (direct::cholesky(&problem, observer)?, Method::Cholesky),
             Route::Sketch { rows, nonzeros, goal } => {
@@ -79,6 +80,7 @@ fn check<T: Real>(
     options: &LeastSquares<T>,
     a: MatrixRef<'_, T>,
     b: MatrixRef<'_, T>,
+    limits: Limits,
 ) -> Result<()> {
     let mut chosen = [
         options.accuracy.is_some().then_some("an accuracy"),
@@ -109,13 +111,13 @@ fn check<T: Real>(
                 "a sketch",
                 sketch.output_dim(),
                 unknowns.saturating_add(b.ncols()),
-                options.limits,
+                limits,
             )?;
         }
     }
     let height = if rows < unknowns { 2 * wide::group_size(rows, unknowns) } else { unknowns };
-    check_memory::<T>("a factorisation", height, rows.min(unknowns), options.limits)?;
-    check_memory::<T>("a solution", unknowns, b.ncols(), options.limits)
+    check_memory::<T>("a factorisation", height, rows.min(unknowns), limits)?;
+    check_memory::<T>("a solution", unknowns, b.ncols(), limits)
 }
 
 pub(super) fn check_memory<T: Real>(
@@ -127,7 +129,7 @@ pub(super) fn check_memory<T: Real>(
     limits.check(
         bytes_of::<T>(rows, columns),
         || format!("{what} of {rows} x {columns} {}", T::NAME),
-        "raise the limits with `new_within`",
+        "pass larger Limits",
     )
 }
 

@@ -55,7 +55,6 @@ use sampling::Terms;
 pub struct MatMul<T: Real> {
     reduction: Reduction<T>,
     seed: u64,
-    limits: Limits,
 }
 
 /// How the inner dimension is shortened.
@@ -68,12 +67,7 @@ enum Reduction<T: Real> {
 impl<T: Real> MatMul<T> {
     /// Products within `accuracy`, by sampling.
     pub fn new(accuracy: Accuracy) -> Self {
-        Self::new_within(accuracy, Limits::default())
-    }
-
-    /// As [`new`](Self::new), with other limits on the size of a result.
-    pub fn new_within(accuracy: Accuracy, limits: Limits) -> Self {
-        Self { reduction: Reduction::Sample(accuracy), seed: DEFAULT_SEED, limits }
+        Self { reduction: Reduction::Sample(accuracy), seed: DEFAULT_SEED }
     }
 
     /// Products `(A Sᵀ)(S B)` with your own sketch `S` of the inner dimension. They are unbiased
@@ -89,12 +83,7 @@ impl<T: Real> MatMul<T> {
     /// # Ok::<(), randsketch::Error>(())
     /// ```
     pub fn with_sketch(sketch: impl LinearSketch<T> + 'static) -> Self {
-        Self::with_sketch_within(sketch, Limits::default())
-    }
-
-    /// As [`with_sketch`](Self::with_sketch), with other limits on the size of a result.
-    pub fn with_sketch_within(sketch: impl LinearSketch<T> + 'static, limits: Limits) -> Self {
-        Self { reduction: Reduction::Sketch(Arc::new(sketch)), seed: DEFAULT_SEED, limits }
+        Self { reduction: Reduction::Sketch(Arc::new(sketch)), seed: DEFAULT_SEED }
     }
 
     /// The seed of the sample. Your own sketch keeps its own seed.
@@ -114,7 +103,20 @@ impl<T: Real> MatMul<T> {
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,
     ) -> Result<Product<T>> {
-        multiply(self, a.into(), b.into())
+        self.multiply_within(a, b, Limits::default())
+    }
+
+    /// As [`multiply`](Self::multiply), with other limits on the size of the result.
+    ///
+    /// # Errors
+    /// As for [`multiply`](Self::multiply).
+    pub fn multiply_within<'a>(
+        &self,
+        a: impl Into<MatrixRef<'a, T>>,
+        b: impl Into<MatrixRef<'a, T>>,
+        limits: Limits,
+    ) -> Result<Product<T>> {
+        multiply(self, a.into(), b.into(), limits)
     }
 
     /// Two thin matrices whose product approximates `a * b`, for when the product itself is too
@@ -127,51 +129,45 @@ impl<T: Real> MatMul<T> {
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,
     ) -> Result<Factors<T>> {
-        factors(self, a.into(), b.into())
+        self.factors_within(a, b, Limits::default())
     }
 
-    fn check_output(
+    /// As [`factors`](Self::factors), with other limits on the size of the result.
+    ///
+    /// # Errors
+    /// As for [`multiply`](Self::multiply).
+    pub fn factors_within<'a>(
         &self,
-        what: &str,
-        rows: usize,
-        columns: usize,
-        advice: &'static str,
-    ) -> Result<()> {
-        let describe = || format!("{what} of {rows} x {columns} {}", T::NAME);
-        self.limits.check(bytes_of::<T>(rows, columns), describe, advice)
-    }
-
-    fn check_factors(&self, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>, inner: usize) -> Result<()> {
-        let sides = a.nrows().saturating_add(b.ncols());
-        self.check_output(
-            "two factors with a total",
-            sides,
-            inner,
-            "ask for less accuracy, or raise the limits",
-        )
+        a: impl Into<MatrixRef<'a, T>>,
+        b: impl Into<MatrixRef<'a, T>>,
+        limits: Limits,
+    ) -> Result<Factors<T>> {
+        factors(self, a.into(), b.into(), limits)
     }
 }
 
 precompiled! {
-    fn multiply<T>(options: &MatMul<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<Product<T>> = multiply_body;
-    fn factors<T>(options: &MatMul<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<Factors<T>> = factors_body;
+    fn multiply<T>(options: &MatMul<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>, limits: Limits) -> Result<Product<T>> = multiply_body;
+    fn factors<T>(options: &MatMul<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>, limits: Limits) -> Result<Factors<T>> = factors_body;
 }
 
 fn multiply_body<T: Element>(
     options: &MatMul<T>,
     a: MatrixRef<'_, T>,
     b: MatrixRef<'_, T>,
+    limits: Limits,
 ) -> Result<Product<T>> {
     check_inner(a, b)?;
-    options.check_output(
+    check_output::<T>(
         "a product",
         a.nrows(),
         b.ncols(),
-        "take its `factors`, or raise the limits",
+        limits,
+        "take its `factors`, or pass larger Limits",
     )?;
     let (matrix, error_bound, method) = match &options.reduction {
         Reduction::Sample(accuracy) => {
-            let terms = Terms::measure(a, b, options.limits)?;
+            let terms = Terms::measure(a, b, limits)?;
             let bound = Some(terms.bound(accuracy.epsilon())?);
             match terms.sample(product_samples(*accuracy), options.seed)? {
                 Some(sample) if sampling_pays(a, b, sample.len()) => {
@@ -181,7 +177,7 @@ fn multiply_body<T: Element>(
             }
         }
         Reduction::Sketch(sketch) => {
-            let (left, right) = sketch_both(options, sketch.as_ref(), a, b)?;
+            let (left, right) = sketch_both(sketch.as_ref(), a, b, limits)?;
             let left = MatrixRef::from(left.as_ref().unwrap_or(&right)).transpose();
             (product(left, &right)?, None, Method::Sketched)
         }
@@ -194,18 +190,19 @@ fn factors_body<T: Element>(
     options: &MatMul<T>,
     a: MatrixRef<'_, T>,
     b: MatrixRef<'_, T>,
+    limits: Limits,
 ) -> Result<Factors<T>> {
     const WHAT: &str = "a factor";
     check_inner(a, b)?;
     let (left, right, error_bound, method) = match &options.reduction {
         Reduction::Sample(accuracy) => {
-            let terms = Terms::measure(a, b, options.limits)?;
+            let terms = Terms::measure(a, b, limits)?;
             let bound = Some(terms.bound(accuracy.epsilon())?);
             let (chosen, method) = match terms.sample(product_samples(*accuracy), options.seed)? {
                 Some(sample) => (sample, Method::Sampled),
                 None => (terms.all(), Method::Exact),
             };
-            options.check_factors(a, b, chosen.len())?;
+            check_factors(a, b, chosen.len(), limits)?;
             let left = to_dense(
                 WHAT,
                 select_rows(a.transpose(), &chosen, Vec::new())?.as_ref().transpose(),
@@ -213,7 +210,7 @@ fn factors_body<T: Element>(
             (left, to_dense(WHAT, select_rows(b, &chosen, Vec::new())?.as_ref())?, bound, method)
         }
         Reduction::Sketch(sketch) => {
-            let (left, right) = sketch_both(options, sketch.as_ref(), a, b)?;
+            let (left, right) = sketch_both(sketch.as_ref(), a, b, limits)?;
             let left =
                 to_dense(WHAT, MatrixRef::from(left.as_ref().unwrap_or(&right)).transpose())?;
             (left, right, None, Method::Sketched)
@@ -222,6 +219,36 @@ fn factors_body<T: Element>(
     check_result("the left factor", &left)?;
     check_result("the right factor", &right)?;
     Ok(Factors { left, right, error_bound, method })
+}
+
+fn check_output<T: Real>(
+    what: &str,
+    rows: usize,
+    columns: usize,
+    limits: Limits,
+    advice: &'static str,
+) -> Result<()> {
+    limits.check(
+        bytes_of::<T>(rows, columns),
+        || format!("{what} of {rows} x {columns} {}", T::NAME),
+        advice,
+    )
+}
+
+fn check_factors<T: Real>(
+    a: MatrixRef<'_, T>,
+    b: MatrixRef<'_, T>,
+    inner: usize,
+    limits: Limits,
+) -> Result<()> {
+    let sides = a.nrows().saturating_add(b.ncols());
+    check_output::<T>(
+        "a pair of factors",
+        sides,
+        inner,
+        limits,
+        "ask for less accuracy, or pass larger Limits",
+    )
 }
 
 fn check_inner<T: Real>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<()> {
@@ -273,13 +300,13 @@ fn sum_sample<T: Element>(
 
 /// `S Aᵀ`, unless that is the same as the second, and `S B`.
 fn sketch_both<T: Element>(
-    options: &MatMul<T>,
     sketch: &dyn LinearSketch<T>,
     a: MatrixRef<'_, T>,
     b: MatrixRef<'_, T>,
+    limits: Limits,
 ) -> Result<(Option<DMatrix<T>>, DMatrix<T>)> {
     check_size("the sketch's input_dim (the inner dimension)", a.ncols(), sketch.input_dim())?;
-    options.check_factors(a, b, sketch.output_dim())?;
+    check_factors(a, b, sketch.output_dim(), limits)?;
     // A sketch may skip entries, and its own error would not say which operand is at fault.
     check_finite("A", a, Shape::Matrix)?;
     if is_transpose(a, b) {

@@ -27,7 +27,7 @@ impl Terms {
         limits.check(
             bytes_of::<f64>(a.ncols(), 3),
             || format!("sampling from an inner dimension of {}", a.ncols()),
-            "use a `SparseSign` sketch, or raise the limits",
+            "use a `SparseSign` sketch, or pass larger Limits",
         )?;
         let mut sizes = row_norms(a.transpose())?;
         let left = whole_norm("A", a, &sizes)?;

@@ -235,9 +235,10 @@ fn bad_input_is_named() {
     let row = MatrixRef::from(&column).transpose();
     assert_refused(solver.multiply(&column, row), &["100000 x 100000", "factors"]);
     assert_eq!(solver.factors(&column, row).unwrap().left(), &column);
+    assert_refused(solver.multiply_within(&large, &large, Limits::new(8)), &["limit of 8"]);
     assert_refused(
-        MatMul::new_within(accuracy(0.3, 0.1), Limits::new(8)).multiply(&large, &large),
-        &["limit of 8"],
+        solver.factors_within(&column, row, Limits::new(99)),
+        &["200000 x 1 f32", "limit of 99"],
     );
     let hashed = CsrMatrix::zeros(3, u32::MAX as usize);
     assert_refused(solver.multiply(&hashed, MatrixRef::from(&hashed).transpose()), &["SparseSign"]);

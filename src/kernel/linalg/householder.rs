@@ -28,8 +28,8 @@ use crate::kernel::{Aligned, Element, View, ViewMut, parallel, with_simd};
 const HEIGHT: usize = 1_024;
 /// The columns whose reflectors are applied together.
 const PANEL: usize = 48;
-/// The columns that are factored one by one.
-const LEAF: usize = 8;
+/// The most columns that are factored one by one.
+const LEAF: usize = 16;
 /// The columns that are updated together, so that they stay in cache between two products.
 const TILE: usize = 96;
 const WHAT: &str = "the QR factorisation";
@@ -215,11 +215,11 @@ fn factor_panel<T: Element>(
     vectors: ViewMut<'_, T>,
     strengths: &mut [T],
 ) -> Result<()> {
-    if strengths.len() <= 2 * LEAF {
+    if strengths.len() <= LEAF {
         with_simd!(simd => factor_leaf(simd, corner, vectors, strengths));
         return Ok(());
     }
-    let half = (strengths.len() / 2).next_multiple_of(LEAF).min(2 * LEAF);
+    let half = (strengths.len() / 2).next_multiple_of(LEAF / 2).min(LEAF);
     let (first_corner, top, _, second_corner) = corner.split_at_mut(half, half);
     let (mut first, mut second) = vectors.split_at_col_mut(half);
     let (first_strengths, second_strengths) = strengths.split_at_mut(half);
