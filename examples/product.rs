@@ -59,7 +59,9 @@ fn run(arguments: Arguments) -> Result<()> {
 
     let (error, bound) =
         ((product.matrix() - &exact).norm(), product.error_bound().unwrap_or_default());
-    println!("{name}: {} x {} x {}", a.nrows(), a.ncols(), b.ncols());
+    let title =
+        if left.is_some() { name } else { format!("patches of the {}", points::name(None)) };
+    println!("{title}: {} x {} x {}", a.nrows(), a.ncols(), b.ncols());
     println!("exact        {exact_time:>10.2?}  norm  {:.3e}", exact.norm());
     let method = format!("{:?}", product.method()).to_lowercase();
     println!("{method:<12} {time:>10.2?}  error {error:.3e}, promised at most {bound:.3e}");

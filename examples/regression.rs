@@ -77,10 +77,9 @@ fn run(arguments: Arguments) -> Result<()> {
     );
     println!("{:<16} {:>22} {:>10} {:>10}  method", "", "residual", "over QR's", "time");
     let row = |label: &str, residual: f64, time: Duration, method: String| {
-        println!(
-            "{label:<16} {residual:>22.14e} {:>10.6} {time:>10.2?}  {method}",
-            residual / exact
-        );
+        // A system that can be satisfied leaves only rounding to compare.
+        let ratio = if exact > 0.0 { format!("{:.6}", residual / exact) } else { "-".to_owned() };
+        println!("{label:<16} {residual:>22.14e} {ratio:>10} {time:>10.2?}  {method}");
     };
     row("QR", exact, exact_time, "faer, one thread".to_owned());
     let within = format!("epsilon {}", arguments.epsilon);
@@ -92,7 +91,7 @@ fn run(arguments: Arguments) -> Result<()> {
             label,
             residual,
             time,
-            format!("{:?}, {} iterations", fits[0].method(), fits[0].iterations()),
+            format!("{:?}, iterations: {}", fits[0].method(), fits[0].iterations()),
         );
     }
     Ok(())

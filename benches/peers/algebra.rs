@@ -37,7 +37,7 @@ fn least_squares(job: &Job) -> Result<Value> {
             &run.result.iter().map(Solution::coefficients).collect::<Vec<_>>().concat(),
         )?;
         let method =
-            format!("{:?}, {} iterations", run.result[0].method(), run.result[0].iterations());
+            format!("{:?}, iterations: {}", run.result[0].method(), run.result[0].iterations());
         report.insert(
             name.into(),
             json!({ "seconds": run.seconds, "bytes": run.peak_bytes, "method": method }),

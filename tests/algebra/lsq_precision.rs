@@ -182,6 +182,13 @@ fn an_iteration_that_does_not_converge_falls_back() {
 }
 
 #[test]
+fn a_large_ill_conditioned_dense_problem_is_sketched_by_default() {
+    let case = Case::<f64>::graded(&orthonormal(16_000, 240, 0), 1e10, 1e-6);
+    let methods = case.check(&LeastSquares::new().seed(1), (&case.a).into(), "dense");
+    assert!(methods.contains(&Method::SketchAndPrecondition));
+}
+
+#[test]
 fn a_large_ill_conditioned_sparse_problem_is_sketched_by_default() {
     // The last column is the first, but for one part in 10^9.
     let mut a = DMatrix::from(&sparse(12_000, 150, 4, 0));

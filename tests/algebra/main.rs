@@ -5,6 +5,7 @@ mod inputs;
 mod lsq_accuracy;
 mod lsq_cases;
 mod lsq_precision;
+mod lsq_real;
 mod matmul;
 mod properties;
 #[path = "../support/mod.rs"]
