@@ -18,7 +18,7 @@ struct Arguments {
     /// A .npy or IDX file, gzipped or not, with a point in each row [default: 1,000 embedded images,
     /// each in 25 positions]
     points: Option<PathBuf>,
-    /// A file of queries [default: every 50th point, up to 1,000, left out of the index]
+    /// A file of queries [default: up to 500 of the points, which are removed from the index]
     #[arg(long, value_name = "FILE")]
     queries: Option<PathBuf>,
     #[arg(long, value_enum, default_value_t = Distance::Euclidean)]
@@ -47,7 +47,18 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments) -> Result<()> {
     let name = points::name(arguments.points.as_deref());
-    let (points, queries) = load(arguments)?;
+    let points = load(arguments)?;
+    let held_out: Vec<usize> = match arguments.queries {
+        Some(_) => Vec::new(),
+        None => (0..points.len()).step_by((points.len() / 500).max(20)).collect(),
+    };
+    let queries = match &arguments.queries {
+        Some(path) => points::load(Some(path))?.into_f32(),
+        None => Points::from_vec(
+            held_out.iter().flat_map(|at| points.point(*at)).copied().collect(),
+            points.dim(),
+        )?,
+    };
     let query_name =
         arguments.queries.as_deref().map_or(name.clone(), |path| path.display().to_string());
     let metric = match arguments.metric {
@@ -60,7 +71,11 @@ fn run(arguments: &Arguments) -> Result<()> {
             Index::builder(metric).recall(arguments.recall).neighbors(arguments.neighbors);
         options.progress(support::show_progress("building")).build(&points)
     });
-    let index = index.with_context(|| name.clone())?;
+    let mut index = index.with_context(|| name.clone())?;
+    for id in held_out {
+        index.remove(id as u64);
+    }
+    ensure!(!index.is_empty(), "{name}: one point leaves none to search for; pass --queries");
 
     // The results at one effort, and the queries a second on one thread.
     let search = |effort: f64| -> Result<(Vec<Vec<Neighbor>>, f64)> {
@@ -81,7 +96,7 @@ fn run(arguments: &Arguments) -> Result<()> {
 
     println!(
         "{name}: {} points of {} dimensions, {} queries",
-        points.len(),
+        index.len(),
         points.dim(),
         queries.len()
     );
@@ -106,32 +121,18 @@ fn run(arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-/// The points to index, and the queries.
-fn load(arguments: &Arguments) -> Result<(Points<'static, f32>, Points<'static, f32>)> {
-    let mut all = points::load(arguments.points.as_deref())?.into_f32();
-    if arguments.points.is_none() {
-        // The images alone are few enough to be scanned exactly.
-        let shifts = || (0..25).map(|shift| 784 + shift / 5 * 28 + shift % 5 - 58);
-        let shifted =
-            |image: &[f32], shift: usize| [&image[shift % 784..], &image[..shift % 784]].concat();
-        let images =
-            shifts().flat_map(|shift| all.iter().flat_map(move |image| shifted(image, shift)));
-        all = Points::from_vec(images.collect(), 784)?;
+/// The file's points, or shifted copies of the embedded images, which alone are too few to index.
+fn load(arguments: &Arguments) -> Result<Points<'static, f32>> {
+    let points = points::load(arguments.points.as_deref())?.into_f32();
+    if arguments.points.is_some() {
+        return Ok(points);
     }
-    if let Some(path) = &arguments.queries {
-        return Ok((all, points::load(Some(path))?.into_f32()));
-    }
-    ensure!(
-        all.len() > 1,
-        "{}: one point leaves none to search for; pass --queries",
-        points::name(arguments.points.as_deref())
-    );
-    let (mut points, mut queries) = (Vec::new(), Vec::new());
-    for (index, point) in all.iter().enumerate() {
-        if index % 50 == 0 && index < 50_000 { &mut queries } else { &mut points }
-            .extend_from_slice(point);
-    }
-    Ok((Points::from_vec(points, all.dim())?, Points::from_vec(queries, all.dim())?))
+    // Up to two pixels in each direction, in images of 28 x 28.
+    let shifts = (0..25).map(|at| (784 + at / 5 * 28 + at % 5 - 58) % 784);
+    let shifted = |shift: usize| {
+        points.iter().flat_map(move |image| [&image[shift..], &image[..shift]].concat())
+    };
+    Ok(Points::from_vec(shifts.flat_map(shifted).collect(), 784)?)
 }
 
 /// The share of the results that are as near as the last true neighbour.

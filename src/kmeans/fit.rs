@@ -139,27 +139,26 @@ fn run<T: Real>(
         }
         Plan::Exact => {}
     }
-    let sketches = turned
-        .as_ref()
-        .map(Turned::sketches)
-        .transpose()?
-        .or(oblivious.as_ref().map(MatrixRef::from));
-    let sketches = sketches.map(Space::of_sketches).transpose()?;
+    let flat = turned.as_ref().map(Turned::sketches).or(oblivious.as_ref().map(Points::as_slice));
+    let width = flat.map_or(0, |flat| flat.len() / space.len());
+    let sketches = flat
+        .map(|flat| Space::of_sketches(MatrixRef::from_row_major(flat, space.len(), width)?))
+        .transpose()?;
     let small = sketches.as_ref().unwrap_or(space);
 
     let lloyd = Lloyd {
         space,
         turned: None,
+        sketches: None,
         weights,
         tolerance: options.tolerance,
-        hidden_cost: 0.0,
+
         max_steps: options.max_iterations,
         observer,
         stage: Stage::Iterating,
     };
-    let hidden_cost = turned.as_ref().map_or(0.0, |turned| turned.hidden_cost(weights));
     let attempt = |restart: usize| -> Result<Outcome<T>> {
-        let first = if matches!(plan, Plan::Exact) { space } else { small };
+        let (first, flat) = if matches!(plan, Plan::Exact) { (space, None) } else { (small, flat) };
         let centroids = match &initial {
             Some(centroids) => centroids.clone(),
             None => {
@@ -170,7 +169,7 @@ fn run<T: Real>(
             }
         };
         let rough =
-            Lloyd { space: first, hidden_cost, ..lloyd }.run(Start::Centroids(centroids))?;
+            Lloyd { space: first, sketches: flat, ..lloyd }.run(Start::Centroids(centroids))?;
         if matches!(plan, Plan::Exact) {
             return Ok(rough);
         }

@@ -2,6 +2,7 @@
 
 use super::assign::Assignment;
 use super::means::Members;
+use super::nearby;
 use super::space::Space;
 use super::turned::Turned;
 use super::weights::Weights;
@@ -29,10 +30,10 @@ pub(super) enum Start<'a, T> {
 pub(super) struct Lloyd<'a, T: Real> {
     pub space: &'a Space<'a, T>,
     pub turned: Option<&'a Turned<T>>,
+    /// The flat points, if they are sketches. Labels there need not be exact.
+    pub sketches: Option<&'a [T]>,
     pub weights: Weights<'a>,
     pub tolerance: f64,
-    /// The part of the cost that this space does not show, on the scale of [`Weights::average`].
-    pub hidden_cost: f64,
     pub max_steps: usize,
     pub observer: &'a Observer,
     pub stage: Stage,
@@ -62,15 +63,22 @@ impl<T: Real> Lloyd<'_, T> {
         let mut at_means = previous.is_some();
         let mut assignment = Assignment::new(space.len())?;
         let mut steps = 0;
+        // The last step's clusters, if the next step may stay near them.
+        let mut recent = None;
         let converged = loop {
             self.observer.report(self.stage, steps, self.max_steps)?;
-            assignment.update(space, self.turned, &centroids)?;
+            match (self.sketches, recent.take()) {
+                (Some(points), Some(members)) => {
+                    nearby::reassign(points, &centroids, dim, &members, &mut assignment)?
+                }
+                _ => assignment.update(space, self.turned, &centroids)?,
+            }
             let changed = changed(previous.as_deref(), &assignment.labels, clusters);
             let members = Members::new(&assignment.labels, weights, clusters)?;
             members.write_means(space, &changed, &mut means)?;
             let refills = self.refills(&members.masses, &assignment.squares);
             let gain = self.gain(&members.masses, &centroids, &means);
-            let cost = weights.average(&assignment.squares) + self.hidden_cost;
+            let cost = weights.average(&assignment.squares);
             let settled = refills.is_empty() && gain <= self.tolerance * cost;
             if settled && (at_means || gain == 0.0) {
                 break true;
@@ -89,6 +97,9 @@ impl<T: Real> Lloyd<'_, T> {
                 for (value, mean) in centroid.iter_mut().zip(mean) {
                     *value = *mean + overshoot * (*mean - *value);
                 }
+            }
+            if refills.is_empty() && nearby::pays(space.len(), clusters) {
+                recent = Some(members);
             }
             for (cluster, point) in refills {
                 space.copy_point(point, &mut centroids[cluster * dim..]);

@@ -16,7 +16,6 @@ use crate::real::Real;
 
 /// The points of each cluster that have any weight.
 pub(super) struct Members<'a> {
-    labels: &'a [u32],
     weights: Weights<'a>,
     points: Vec<usize>,
     offsets: Vec<usize>,
@@ -25,7 +24,7 @@ pub(super) struct Members<'a> {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(labels: &'a [u32], weights: Weights<'a>, clusters: usize) -> Result<Self> {
+    pub fn new(labels: &[u32], weights: Weights<'a>, clusters: usize) -> Result<Self> {
         let counted = || labels.iter().enumerate().filter(|(point, _)| weights.of(*point) > 0.0);
         let (mut offsets, mut masses) = (vec![0; clusters + 2], vec![0.0; clusters]);
         for (point, label) in counted() {
@@ -41,10 +40,10 @@ impl<'a> Members<'a> {
             points[*next] = point;
             *next += 1;
         }
-        Ok(Self { labels, weights, points, offsets, masses })
+        Ok(Self { weights, points, offsets, masses })
     }
 
-    fn of(&self, cluster: usize) -> &[usize] {
+    pub fn of(&self, cluster: usize) -> &[usize] {
         &self.points[self.offsets[cluster]..self.offsets[cluster + 1]]
     }
 
@@ -149,11 +148,12 @@ impl<'a> Members<'a> {
         means: &mut [T],
     ) -> Result<()> {
         let (clusters, dim) = (self.masses.len(), view.ncols());
-        let terms: Vec<(usize, usize, f64)> = (self.labels.iter().enumerate())
-            .map(|(point, label)| (point, *label as usize))
-            .filter(|(point, cluster)| wanted(*cluster) && self.weights.of(*point) > 0.0)
-            .map(|(point, cluster)| (point, cluster, self.share(point, cluster)))
-            .collect();
+        let members = |cluster| {
+            self.of(cluster).iter().map(move |point| (*point, cluster, self.share(*point, cluster)))
+        };
+        let mut terms: Vec<_> =
+            (0..clusters).filter(|cluster| wanted(*cluster)).flat_map(members).collect();
+        terms.sort_unstable_by_key(|term| term.0);
         let mut turned: Vec<T> = zeroed("the centroids", dim, clusters)?;
         parallel::for_each(turned.chunks_mut(clusters).enumerate(), |(coordinate, means)| {
             let column = view.col(coordinate);

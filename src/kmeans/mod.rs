@@ -5,6 +5,7 @@ mod clustering;
 mod fit;
 mod lloyd;
 mod means;
+mod nearby;
 mod plan;
 mod saved;
 mod seeding;
@@ -40,7 +41,7 @@ use crate::sketch::LinearSketch;
 /// unsketched Lloyd is **empirical**. With an [`accuracy`](Self::accuracy) it is **proved** that the
 /// sketch keeps the cost of every partition.
 ///
-/// **Cost.** For n points of d dimensions and k clusters: O(64 n d) to sketch, O(64 n k) a step on
+/// **Cost.** For n points of d dimensions and k clusters: O(64 n d) to sketch, at most O(64 n k) a step on
 /// the sketch, and at most O(n d k) for each of a few steps on the points. Memory is the sketches, a
 /// few numbers a point and a few copies of the centroids.
 ///

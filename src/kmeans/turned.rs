@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::assign::rounding;
 use super::space::{Buffers, Space};
 use super::weights::{Weights, draw};
-use crate::data::{MatrixRef, Points};
+use crate::data::Points;
 use crate::error::Result;
 use crate::kernel::dense::{self, Write};
 use crate::kernel::orthonormal::orthonormal_basis;
@@ -69,13 +69,8 @@ impl<T: Real> Turned<T> {
         self.dim
     }
 
-    pub fn sketches(&self) -> Result<MatrixRef<'_, T>> {
-        MatrixRef::from_row_major(&self.sketches, self.rests.len(), self.dim)
-    }
-
-    /// The squared lengths that the sketches leave out, which no clustering of them can see.
-    pub fn hidden_cost(&self, weights: Weights<'_>) -> f64 {
-        weights.average(&self.rests.iter().map(|rest| rest.widen().powi(2)).collect::<Vec<_>>())
+    pub fn sketches(&self) -> &[T] {
+        &self.sketches
     }
 
     /// Writes the given points' sketches, each followed by the length that it leaves out.

@@ -56,6 +56,17 @@ fn the_sketched_cost_is_that_of_unsketched_lloyd() {
     );
 }
 
+#[test]
+fn many_clusters_cost_what_unsketched_lloyd_does_before_any_refinement() {
+    // With this many, a step on the sketch looks only at nearby centroids.
+    let points = decaying::<f32>(5_000, 140);
+    let fit = KMeans::new(130).max_refinements(0).fit(&points).unwrap();
+    let exact = KMeans::new(130).exact().fit(&points).unwrap();
+    let one_step = KMeans::new(130).max_iterations(1).max_refinements(0).fit(&points).unwrap();
+    assert!(fit.cost() < 1.01 * exact.cost() && one_step.cost() > 1.01 * exact.cost());
+    assert_exact(&fit, &points, None);
+}
+
 fn labels_and_cost_are_exact<T: Real>() {
     // The sketch's bounds rule out nearly every centroid in the first, and nearly none in the second.
     // The third has fewer directions than the sketch.
@@ -132,6 +143,8 @@ fn results_are_equal_at_any_thread_count() {
     let columns = DMatrix::from_row_slice(points.len(), points.dim(), points.as_slice());
     assert_same_at_any_thread_count(|| {
         let options = KMeans::new(20).max_iterations(5);
-        [options.fit(&points), options.fit(&columns), options.fit(&sparse)].map(Result::unwrap)
+        let many = KMeans::new(130).max_iterations(3).fit(&points);
+        [many, options.fit(&points), options.fit(&columns), options.fit(&sparse)]
+            .map(Result::unwrap)
     });
 }
