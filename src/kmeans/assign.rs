@@ -18,12 +18,12 @@ use crate::real::Real;
 /// Each point's nearest centroid, and its squared distance from it.
 #[derive(Clone, Debug)]
 pub(super) struct Assignment {
-    pub labels: Vec<u32>,
-    pub squares: Vec<f64>,
+    pub(super) labels: Vec<u32>,
+    pub(super) squares: Vec<f64>,
 }
 
 impl Assignment {
-    pub fn new(count: usize) -> Result<Self> {
+    pub(super) fn new(count: usize) -> Result<Self> {
         Ok(Self {
             labels: zeroed("the labels", count, 1)?,
             squares: zeroed("the distances", count, 1)?,
@@ -32,7 +32,7 @@ impl Assignment {
 
     /// Assigns every point to one of the flat `centroids`. The points' `turned` sketches only save
     /// work: the answer is the same without them.
-    pub fn update<T: Real>(
+    pub(super) fn update<T: Real>(
         &mut self,
         space: &Space<'_, T>,
         turned: Option<&Turned<T>>,

@@ -28,27 +28,27 @@ pub(super) enum Start<'a, T> {
 /// The settings of an iteration in one space.
 #[derive(Clone, Copy)]
 pub(super) struct Lloyd<'a, T: Real> {
-    pub space: &'a Space<'a, T>,
-    pub turned: Option<&'a Turned<T>>,
+    pub(super) space: &'a Space<'a, T>,
+    pub(super) turned: Option<&'a Turned<T>>,
     /// The flat points, if they are sketches. Labels there need not be exact.
-    pub sketches: Option<&'a [T]>,
-    pub weights: Weights<'a>,
-    pub tolerance: f64,
-    pub max_steps: usize,
-    pub observer: &'a Observer,
-    pub stage: Stage,
+    pub(super) sketches: Option<&'a [T]>,
+    pub(super) weights: Weights<'a>,
+    pub(super) tolerance: f64,
+    pub(super) max_steps: usize,
+    pub(super) observer: &'a Observer,
+    pub(super) stage: Stage,
 }
 
 /// Centroids, with every point assigned to its nearest.
 pub(super) struct Outcome<T> {
-    pub centroids: Vec<T>,
-    pub assignment: Assignment,
-    pub steps: usize,
-    pub converged: bool,
+    pub(super) centroids: Vec<T>,
+    pub(super) assignment: Assignment,
+    pub(super) steps: usize,
+    pub(super) converged: bool,
 }
 
 impl<T: Real> Lloyd<'_, T> {
-    pub fn run(&self, start: Start<'_, T>) -> Result<Outcome<T>> {
+    pub(super) fn run(&self, start: Start<'_, T>) -> Result<Outcome<T>> {
         let (space, weights, dim) = (self.space, self.weights, self.space.dim());
         // `previous` holds the labels that `means` belongs to.
         let (mut centroids, mut previous) = match start {

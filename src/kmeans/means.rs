@@ -20,11 +20,11 @@ pub(super) struct Members<'a> {
     points: Vec<usize>,
     offsets: Vec<usize>,
     /// Each cluster's weight.
-    pub masses: Vec<f64>,
+    pub(super) masses: Vec<f64>,
 }
 
 impl<'a> Members<'a> {
-    pub fn new(labels: &[u32], weights: Weights<'a>, clusters: usize) -> Result<Self> {
+    pub(super) fn new(labels: &[u32], weights: Weights<'a>, clusters: usize) -> Result<Self> {
         let counted = || labels.iter().enumerate().filter(|(point, _)| weights.of(*point) > 0.0);
         let (mut offsets, mut masses) = (vec![0; clusters + 2], vec![0.0; clusters]);
         for (point, label) in counted() {
@@ -43,7 +43,7 @@ impl<'a> Members<'a> {
         Ok(Self { weights, points, offsets, masses })
     }
 
-    pub fn of(&self, cluster: usize) -> &[usize] {
+    pub(super) fn of(&self, cluster: usize) -> &[usize] {
         &self.points[self.offsets[cluster]..self.offsets[cluster + 1]]
     }
 
@@ -54,7 +54,7 @@ impl<'a> Members<'a> {
     }
 
     /// Writes the mean of each cluster that is `stale`, and has members, over its row of `means`.
-    pub fn write_means<T: Real>(
+    pub(super) fn write_means<T: Real>(
         &self,
         space: &Space<'_, T>,
         stale: &[bool],

@@ -28,7 +28,7 @@ pub(super) enum Plan<T: Real> {
 }
 
 impl<T: Real> Plan<T> {
-    pub fn new(options: &KMeans<T>, space: &Space<'_, T>, limits: Limits) -> Result<Self> {
+    pub(super) fn new(options: &KMeans<T>, space: &Space<'_, T>, limits: Limits) -> Result<Self> {
         if let Some(sketch) = &options.sketch {
             check_size("the points' dimension", sketch.input_dim(), space.dim())?;
             check_positive("the sketch's output_dim", sketch.output_dim())?;
@@ -70,7 +70,7 @@ impl<T: Real> Plan<T> {
         Ok(Self::Oblivious { sketch, epsilon: Some(accuracy.epsilon()) })
     }
 
-    pub fn method(&self) -> Method {
+    pub(super) fn method(&self) -> Method {
         match self {
             Self::Exact => Method::Exact,
             Self::Turned(dim) => Method::Turned { dim: *dim },
@@ -78,7 +78,7 @@ impl<T: Real> Plan<T> {
         }
     }
 
-    pub fn error_bound(&self) -> Option<f64> {
+    pub(super) fn error_bound(&self) -> Option<f64> {
         match self {
             Self::Exact => Some(0.0),
             Self::Turned(_) => None,

@@ -26,20 +26,20 @@ pub(super) struct Space<'a, T: Real> {
 /// A thread's room for one block of points.
 #[derive(Default)]
 pub(super) struct Buffers<T> {
-    pub rows: Vec<T>,
-    pub centred: Vec<T>,
+    pub(super) rows: Vec<T>,
+    pub(super) centred: Vec<T>,
 }
 
 impl<'a, T: Real> Space<'a, T> {
     /// The caller's points, of which there must be at least one.
-    pub fn new(matrix: MatrixRef<'a, T>) -> Result<Self> {
+    pub(super) fn new(matrix: MatrixRef<'a, T>) -> Result<Self> {
         let centre =
             if sparse_rows(matrix).is_some() { None } else { Some(robust_centre(matrix)?) };
         Self::around(matrix, centre, "the points")
     }
 
     /// Sketches of points that were centred already, or are sparse.
-    pub fn of_sketches(matrix: MatrixRef<'a, T>) -> Result<Self> {
+    pub(super) fn of_sketches(matrix: MatrixRef<'a, T>) -> Result<Self> {
         Self::around(matrix, None, "the sketches")
     }
 
@@ -81,7 +81,7 @@ impl<'a, T: Real> Space<'a, T> {
     }
 
     /// Refuses points that differ, but by so little that every squared distance underflows.
-    pub fn check_spread(&self) -> Result<()> {
+    pub(super) fn check_spread(&self) -> Result<()> {
         let least = T::SMALLEST / T::ROUNDING;
         if self.norms.iter().any(|norm| norm.widen() >= least) {
             return Ok(());
@@ -109,30 +109,30 @@ impl<'a, T: Real> Space<'a, T> {
         Err(Error::invalid("the spread of the points", spread, requirement))
     }
 
-    pub fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.norms.len()
     }
 
-    pub fn dim(&self) -> usize {
+    pub(super) fn dim(&self) -> usize {
         self.matrix.ncols()
     }
 
-    pub fn matrix(&self) -> MatrixRef<'a, T> {
+    pub(super) fn matrix(&self) -> MatrixRef<'a, T> {
         self.matrix
     }
 
     /// The points, if they are sparse enough to be worked on as such.
-    pub fn sparse(&self) -> Option<&'a CsrMatrix<T>> {
+    pub(super) fn sparse(&self) -> Option<&'a CsrMatrix<T>> {
         sparse_rows(self.matrix)
     }
 
     /// Each point's squared distance from the centre.
-    pub fn norms(&self) -> &[T] {
+    pub(super) fn norms(&self) -> &[T] {
         &self.norms
     }
 
     /// The points to take at a time, so that they, and `width` results for each, stay in cache.
-    pub fn block(&self, width: usize) -> usize {
+    pub(super) fn block(&self, width: usize) -> usize {
         let dim = if self.sparse().is_some() { 1 } else { self.dim() };
         let size = ((1 << 17) / dim.max(width)).clamp(48, 384);
         // Very long rows come fewer at a time.
@@ -140,12 +140,16 @@ impl<'a, T: Real> Space<'a, T> {
     }
 
     /// The given points, one after another.
-    pub fn read<'b>(&'b self, rows: Range<usize>, buffer: &'b mut Vec<T>) -> Result<&'b [T]> {
+    pub(super) fn read<'b>(
+        &'b self,
+        rows: Range<usize>,
+        buffer: &'b mut Vec<T>,
+    ) -> Result<&'b [T]> {
         self.matrix.read_rows(rows, buffer)
     }
 
     /// Flat `rows` of this dimension, less the centre.
-    pub fn centred<'b>(&self, rows: &'b [T], buffer: &'b mut Vec<T>) -> Result<&'b [T]> {
+    pub(super) fn centred<'b>(&self, rows: &'b [T], buffer: &'b mut Vec<T>) -> Result<&'b [T]> {
         let Some(centre) = &self.centre else { return Ok(rows) };
         let buffer = room(buffer, rows.len())?;
         subtract_from_rows(rows, centre, buffer);
@@ -153,12 +157,12 @@ impl<'a, T: Real> Space<'a, T> {
     }
 
     /// Writes one point over `target`.
-    pub fn copy_point(&self, point: usize, target: &mut [T]) {
+    pub(super) fn copy_point(&self, point: usize, target: &mut [T]) {
         self.matrix.copy_rows(point..point + 1, target);
     }
 
     /// The given points, one after another.
-    pub fn gather(&self, points: impl ExactSizeIterator<Item = usize>) -> Result<Vec<T>> {
+    pub(super) fn gather(&self, points: impl ExactSizeIterator<Item = usize>) -> Result<Vec<T>> {
         let mut values = zeroed("a sample of the points", points.len(), self.dim())?;
         for (point, target) in points.zip(values.chunks_exact_mut(self.dim())) {
             self.copy_point(point, target);

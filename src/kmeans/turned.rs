@@ -34,7 +34,7 @@ pub(super) struct Turned<T> {
 }
 
 impl<T: Real> Turned<T> {
-    pub fn new(
+    pub(super) fn new(
         space: &Space<'_, T>,
         weights: Weights<'_>,
         dim: usize,
@@ -65,16 +65,16 @@ impl<T: Real> Turned<T> {
         Ok(Self { dim, basis, sketches, rests })
     }
 
-    pub fn dim(&self) -> usize {
+    pub(super) fn dim(&self) -> usize {
         self.dim
     }
 
-    pub fn sketches(&self) -> &[T] {
+    pub(super) fn sketches(&self) -> &[T] {
         &self.sketches
     }
 
     /// Writes the given points' sketches, each followed by the length that it leaves out.
-    pub fn copy_bounding(&self, rows: Range<usize>, target: &mut [T]) {
+    pub(super) fn copy_bounding(&self, rows: Range<usize>, target: &mut [T]) {
         for (row, target) in rows.zip(target.chunks_exact_mut(self.dim + 1)) {
             target[..self.dim].copy_from_slice(&self.sketches[row * self.dim..][..self.dim]);
             target[self.dim] = self.rests[row];
@@ -82,7 +82,7 @@ impl<T: Real> Turned<T> {
     }
 
     /// As [`copy_bounding`](Self::copy_bounding), for other centred points with these squared norms.
-    pub fn bounding(&self, centred: &[T], norms: &[T]) -> Result<Vec<T>> {
+    pub(super) fn bounding(&self, centred: &[T], norms: &[T]) -> Result<Vec<T>> {
         let mut sketches = zeroed("the centroids' sketches", norms.len(), self.dim)?;
         project(&self.basis, self.dim, centred, &mut sketches);
         let extended = sketches.chunks_exact(self.dim).zip(norms).flat_map(|(sketch, norm)| {

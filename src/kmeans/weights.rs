@@ -11,7 +11,7 @@ pub(super) struct Weights<'a> {
 }
 
 impl<'a> Weights<'a> {
-    pub fn new(given: Option<&'a [f64]>, count: usize) -> Result<Self> {
+    pub(super) fn new(given: Option<&'a [f64]>, count: usize) -> Result<Self> {
         let Some(weights) = given else { return Ok(Self { given, largest: 1.0 }) };
         check_size("the number of weights", count, weights.len())?;
         if let Some(index) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight)) {
@@ -30,19 +30,19 @@ impl<'a> Weights<'a> {
     }
 
     #[inline]
-    pub fn of(self, point: usize) -> f64 {
+    pub(super) fn of(self, point: usize) -> f64 {
         self.given.map_or(1.0, |weights| weights[point] / self.largest)
     }
 
     /// The weighted mean of a value for each point, times the share of full weight that they have.
     /// Unlike the sum, it cannot overflow.
-    pub fn average(self, values: &[f64]) -> f64 {
+    pub(super) fn average(self, values: &[f64]) -> f64 {
         let share = (values.len() as f64).recip();
         values.iter().enumerate().map(|(point, value)| self.of(point) * share * value).sum()
     }
 
     /// The sum of a value for each point, in the caller's weights.
-    pub fn total(self, values: &[f64]) -> f64 {
+    pub(super) fn total(self, values: &[f64]) -> f64 {
         match self.given {
             Some(weights) => weights.iter().zip(values).map(|(weight, value)| weight * value).sum(),
             None => values.iter().sum(),
@@ -53,9 +53,9 @@ impl<'a> Weights<'a> {
 /// A point of a sample.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Draw {
-    pub point: usize,
+    pub(super) point: usize,
     /// Its mass, where a mass of 1 or more makes a point certain to be drawn.
-    pub mass: f64,
+    pub(super) mass: f64,
 }
 
 /// About `count` of the points, or all that have any mass, each with a chance in proportion to its

@@ -4,7 +4,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Search;
 use super::lists::Lists;
-use super::probe::{Effort, Probe, gaps};
+use super::probe::{Effort, Needs, Probe, gaps};
 use super::vectors::Vectors;
 use crate::ann::Neighbor;
 use crate::error::Result;
@@ -41,9 +41,11 @@ pub(super) fn calibrate(
         let bound = found.last().map_or(0.0, |last| last.distance);
         let slots = found.iter().filter_map(|neighbor| vectors.ids.slot(neighbor.id));
         let needed = slots.map(|slot| lists.places[slot].list as usize);
-        (bound, Probe::reaches(lists, query.0, bound, needed))
+        Probe::needs(lists, query.0, bound, needed)
     })?;
-    let mut reaches: Vec<f64> = truths.iter().flat_map(|truth| &truth.1).copied().collect();
+    let mut ratios: Vec<f64> = truths.iter().map(Needs::ratio).collect();
+    let ratio = *ratios.select_nth_unstable_by(truths.len() / 2, f64::total_cmp).1;
+    let mut reaches: Vec<f64> = truths.iter().flat_map(|truth| truth.reaches(ratio)).collect();
     reaches.sort_unstable_by(f64::total_cmp);
 
     // How far a sample's recall is above what it must be. The spread is at least that of
@@ -68,16 +70,19 @@ pub(super) fn calibrate(
     let mut left_out = 0.75 * (1.0 - target);
     for trial in 0..MOST_TRIALS {
         let kept = ((1.0 - left_out) * reaches.len() as f64) as usize;
-        let effort =
-            Effort { reach: reaches[kept.min(reaches.len() - 1)].max(LEAST_REACH), confidence };
+        let effort = Effort {
+            reach: reaches[kept.min(reaches.len() - 1)].max(LEAST_REACH),
+            ratio,
+            confidence,
+        };
         if effort == best.0 {
             break;
         }
         let found = sample.each(|query| sample.search(query, effort))?;
         // Any point as near as the true k-th counts, so ties do no harm.
-        let hits = |(found, (bound, needed)): (&Vec<Neighbor>, &(f64, Vec<f64>))| {
-            found.iter().filter(|neighbor| neighbor.distance <= *bound).count() as f64
-                / needed.len() as f64
+        let hits = |(found, truth): (&Vec<Neighbor>, &Needs)| {
+            found.iter().filter(|neighbor| neighbor.distance <= truth.bound).count() as f64
+                / truth.count() as f64
         };
         let (recall, surplus) = surplus(&found.iter().zip(&truths).map(hits).collect::<Vec<_>>());
         if surplus >= 0.0 && effort.reach <= best.0.reach {

@@ -19,15 +19,15 @@ pub(super) const DEVIATION: f32 = 0.603;
 /// A point's signs, and what turns their product with a query into a score.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Code {
-    pub bits: Vec<u8>,
-    pub offset: f32,
-    pub scale: f32,
+    pub(super) bits: Vec<u8>,
+    pub(super) offset: f32,
+    pub(super) scale: f32,
 }
 
 impl Code {
     /// Encodes a rotated `residual`, and returns its length. `anchor` is the centroid, rotated and
     /// less the same origin as a query is, so that one table a query serves all the lists.
-    pub fn set(&mut self, metric: Metric, residual: &[f32], anchor: &[f32]) -> f32 {
+    pub(super) fn set(&mut self, metric: Metric, residual: &[f32], anchor: &[f32]) -> f32 {
         self.bits.resize(residual.len() / 8, 0);
         let sums = search::signs(residual, anchor, &mut self.bits);
         let factor = if sums.magnitudes > 0.0 { sums.squares / sums.magnitudes } else { 0.0 };
@@ -51,17 +51,17 @@ pub(super) struct Codes {
 
 impl Codes {
     /// `len` blank codes of `width` bits.
-    pub fn new(width: usize, len: usize) -> Result<Self> {
+    pub(super) fn new(width: usize, len: usize) -> Result<Self> {
         let stride = Block::LINES + width / 8;
         Ok(Self { lines: zeroed("the codes", len.div_ceil(BLOCK), stride)?, stride, len })
     }
 
     /// The memory that [`new`](Self::new) takes.
-    pub fn bytes(width: usize, len: usize) -> u128 {
+    pub(super) fn bytes(width: usize, len: usize) -> u128 {
         bytes_of::<Line>(len.div_ceil(BLOCK), Block::LINES + width / 8)
     }
 
-    pub fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.len
     }
 
@@ -74,7 +74,7 @@ impl Codes {
     }
 
     /// Copies out the code at `position`, and returns its slot.
-    pub fn get(&self, position: usize, code: &mut Code) -> u32 {
+    pub(super) fn get(&self, position: usize, code: &mut Code) -> u32 {
         let (lines, at) = (self.block(position), position % BLOCK);
         let block = Block::of(lines);
         code.bits.clear();
@@ -83,19 +83,19 @@ impl Codes {
         block.slots[at]
     }
 
-    pub fn set(&mut self, position: usize, code: &Code, slot: u32) {
+    pub(super) fn set(&mut self, position: usize, code: &Code, slot: u32) {
         let (lines, at) = (self.block_mut(position), position % BLOCK);
         Block::set_code(lines, at, &code.bits);
         let block = Block::of_mut(lines);
         (block.offsets[at], block.scales[at], block.slots[at]) = (code.offset, code.scale, slot);
     }
 
-    pub fn set_slot(&mut self, position: usize, slot: u32) {
+    pub(super) fn set_slot(&mut self, position: usize, slot: u32) {
         Block::of_mut(self.block_mut(position)).slots[position % BLOCK] = slot;
     }
 
     /// Adds a code at the end, or changes nothing.
-    pub fn push(&mut self, code: &Code, slot: u32) -> Result<()> {
+    pub(super) fn push(&mut self, code: &Code, slot: u32) -> Result<()> {
         if self.len.is_multiple_of(BLOCK) {
             grow("the codes", &mut self.lines, self.stride)?;
             self.lines.resize(self.lines.len() + self.stride, Line::zeroed());
@@ -106,7 +106,7 @@ impl Codes {
     }
 
     /// Overwrites the code at `position` with the last one, whose slot it returns.
-    pub fn swap_remove(&mut self, position: usize) -> u32 {
+    pub(super) fn swap_remove(&mut self, position: usize) -> u32 {
         let mut code = Code::default();
         self.len -= 1;
         let slot = self.get(self.len, &mut code);
@@ -116,15 +116,15 @@ impl Codes {
     }
 
     /// Starts fetching what a scan reads first.
-    pub fn prefetch(&self) {
+    pub(super) fn prefetch(&self) {
         prefetch_all(&self.lines[..self.lines.len().min(AHEAD)]);
     }
 
-    pub fn bound_all(&self, table: &Table, sieve: Sieve) -> Vec<Bounds> {
+    pub(super) fn bound_all(&self, table: &Table, sieve: Sieve) -> Vec<Bounds> {
         search::bound_all(&self.lines, self.len, table, sieve)
     }
 
-    pub fn scan(&self, table: &Table, sieve: Sieve, kept: &mut Vec<Candidate>) {
+    pub(super) fn scan(&self, table: &Table, sieve: Sieve, kept: &mut Vec<Candidate>) {
         search::scan(&self.lines, self.len, table, sieve, kept);
     }
 }

@@ -14,30 +14,30 @@ use crate::progress::{Observer, Stage};
 /// Where a point's code is.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Place {
-    pub list: u32,
-    pub position: u32,
+    pub(super) list: u32,
+    pub(super) position: u32,
 }
 
 /// Every point is in the list of the centroid that was nearest when it came.
 #[derive(Clone)]
 pub(super) struct Lists {
-    pub metric: Metric,
-    pub rotation: Rotation,
+    pub(super) metric: Metric,
+    pub(super) rotation: Rotation,
     /// The origin that centroids and Euclidean queries are rotated about.
-    pub centre: Vec<f32>,
-    pub centroids: Vec<f32>,
+    pub(super) centre: Vec<f32>,
+    pub(super) centroids: Vec<f32>,
     /// The centroids' own codes, which spare a query most of its distances to them.
-    pub directory: Codes,
-    pub codes: Vec<Codes>,
+    pub(super) directory: Codes,
+    pub(super) codes: Vec<Codes>,
     /// No point of a list is farther than this from its centroid.
-    pub radii: Vec<f32>,
+    pub(super) radii: Vec<f32>,
     /// By slot.
-    pub places: Vec<Place>,
+    pub(super) places: Vec<Place>,
 }
 
 impl Lists {
     /// Encodes `vectors`, given each one's nearest among the flat `centroids`.
-    pub fn new(
+    pub(super) fn new(
         metric: Metric,
         seed: u64,
         vectors: &Vectors,
@@ -81,7 +81,12 @@ impl Lists {
     }
 
     /// All that follows from the centroids, with the lists themselves still to be filled in.
-    pub fn blank(metric: Metric, seed: u64, centre: Vec<f32>, centroids: Vec<f32>) -> Result<Self> {
+    pub(super) fn blank(
+        metric: Metric,
+        seed: u64,
+        centre: Vec<f32>,
+        centroids: Vec<f32>,
+    ) -> Result<Self> {
         let rotation = Rotation::new(centre.len(), seed)?;
         let width = rotation.width();
         let mut directory = Codes::new(width, centroids.len() / centre.len())?;
@@ -96,12 +101,12 @@ impl Lists {
     }
 
     #[inline]
-    pub fn centroid(&self, list: usize) -> &[f32] {
+    pub(super) fn centroid(&self, list: usize) -> &[f32] {
         &self.centroids[list * self.centre.len()..][..self.centre.len()]
     }
 
     /// Adds the code of the point in the next slot, or changes nothing.
-    pub fn push(&mut self, point: &[f32]) -> Result<()> {
+    pub(super) fn push(&mut self, point: &[f32]) -> Result<()> {
         let list = self.nearest_centroid(point);
         let mut encoder = Encoder::new(self, list);
         let (radius, code) = (encoder.encode(point), encoder.code);
@@ -114,7 +119,7 @@ impl Lists {
     }
 
     /// The list whose centroid is nearest in Euclidean distance, whatever the metric.
-    pub fn nearest_centroid(&self, point: &[f32]) -> usize {
+    pub(super) fn nearest_centroid(&self, point: &[f32]) -> usize {
         if self.metric.is_spatial() {
             return Probe::nearest_list(self, point);
         }
@@ -126,7 +131,7 @@ impl Lists {
     }
 
     /// Follows [`Vectors::swap_remove`].
-    pub fn swap_remove(&mut self, slot: usize) {
+    pub(super) fn swap_remove(&mut self, slot: usize) {
         let Place { list, position } = self.places[slot];
         let moved = self.codes[list as usize].swap_remove(position as usize);
         self.places[moved as usize].position = position;

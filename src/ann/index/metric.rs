@@ -149,8 +149,8 @@ impl Metric {
 /// What an error calls a vector: the input, and which point of it if it is a batch.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Operand {
-    pub name: &'static str,
-    pub point: Option<usize>,
+    pub(super) name: &'static str,
+    pub(super) point: Option<usize>,
 }
 
 /// The 2-norm, also where its square leaves the range of `f32`.

@@ -1,10 +1,10 @@
 //! One query's way through the lists.
 //!
-//! Let `B` be the gap to the k-th best point so far. A Euclidean query scans each list whose
-//! centroid is within `reach * B` of being the nearest centroid, which misses nothing at a reach
-//! of 2. An inner-product query scans each list that could beat `B` if a point lay `reach` times
-//! the list's radius toward the query, which misses nothing at 1. So an easy query scans few lists
-//! and a hard one many, and a larger k, a radius or a filter widens the search by itself.
+//! Let `B` be the gap to the k-th best point so far, and `D` that to the nearest centroid. A
+//! Euclidean query scans each list whose centroid is within `max(D, B / ratio) + reach * B`, which
+//! misses nothing at a reach of 2. An inner-product query scans each list that could beat `B` if a
+//! point lay `reach` times the list's radius toward the query, which misses nothing at 1. So an easy
+//! query scans few lists and a hard one many, and a larger k, a radius or a filter widens the search.
 
 use super::codes::DEVIATION;
 use super::lists::Lists;
@@ -23,19 +23,23 @@ const SURE: f64 = 4.5;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Effort {
     /// Which lists are scanned; see the module.
-    pub reach: f64,
+    pub(super) reach: f64,
+    /// The usual `B / D`, or 1 if that is more. A query with a larger one reaches past the lists
+    /// around its own, as a wide radius does.
+    pub ratio: f64,
     /// How many standard deviations an estimate is allowed to be too high.
-    pub confidence: f64,
+    pub(super) confidence: f64,
 }
 
 impl Effort {
     /// Every list that can hold a neighbour, and next to no chance to overlook one there.
-    pub const THOROUGH: Self = Self { reach: 2.0, confidence: SURE };
+    pub(super) const THOROUGH: Self = Self { reach: 2.0, ratio: 1.0, confidence: SURE };
 
-    pub fn scaled(self, factor: f64) -> Self {
+    pub(super) fn scaled(self, factor: f64) -> Self {
         Self {
             reach: (self.reach * factor).min(Self::THOROUGH.reach),
             confidence: self.confidence * factor.powf(0.25),
+            ..self
         }
     }
 }
@@ -57,6 +61,37 @@ pub(super) fn gaps(
         None => reranker.scan_all(),
     }
     reranker.finish()
+}
+
+/// Where a sample query's true neighbours are.
+pub(super) struct Needs {
+    /// The gap to the last of them.
+    pub(super) bound: f64,
+    /// The gap to the nearest centroid, under a spatial metric.
+    nearest: Option<f64>,
+    /// For each neighbour, the gap to its centroid, and how far a reach of 1 goes.
+    lists: Vec<(f64, f64)>,
+}
+
+impl Needs {
+    pub(super) fn count(&self) -> usize {
+        self.lists.len()
+    }
+
+    /// This query's own [`Effort::ratio`].
+    pub(super) fn ratio(&self) -> f64 {
+        self.nearest.map_or(1.0, |nearest| {
+            if self.bound > nearest { (self.bound / nearest).min(f64::MAX) } else { 1.0 }
+        })
+    }
+
+    /// The least reach at which each neighbour's list is scanned.
+    pub(super) fn reaches(&self, ratio: f64) -> impl Iterator<Item = f64> {
+        let free = self.nearest.map_or(self.bound, |nearest| nearest.max(self.bound / ratio));
+        self.lists.iter().map(move |&(gap, unit)| {
+            if gap > free { ((gap - free) / unit).min(Effort::THOROUGH.reach) } else { 0.0 }
+        })
+    }
 }
 
 /// A list whose centroid's gap from the query is known.
@@ -81,7 +116,7 @@ pub(super) struct Probe<'a> {
 }
 
 impl<'a> Probe<'a> {
-    pub fn new(lists: &'a Lists, query: &'a [f32], effort: Effort) -> Self {
+    pub(super) fn new(lists: &'a Lists, query: &'a [f32], effort: Effort) -> Self {
         let spatial = lists.metric.is_spatial();
         let mut rotated = vec![0.0; lists.rotation.width()];
         lists.rotation.apply(query, spatial.then_some(&lists.centre), &mut rotated);
@@ -110,12 +145,12 @@ impl<'a> Probe<'a> {
     }
 
     /// The list with the nearest centroid, under a spatial metric.
-    pub fn nearest_list(lists: &'a Lists, point: &'a [f32]) -> usize {
+    pub(super) fn nearest_list(lists: &'a Lists, point: &'a [f32]) -> usize {
         Self::new(lists, point, Effort::THOROUGH).first_door().list
     }
 
     /// Hands `reranker` the candidates of every list within reach.
-    pub fn run(mut self, reranker: &mut Reranker<'_>) {
+    pub(super) fn run(mut self, reranker: &mut Reranker<'_>) {
         let first = self.first_door();
         self.scan(first, reranker);
         // A list at the edge of the reach seldom holds a neighbour, so little doubt is needed there.
@@ -133,25 +168,21 @@ impl<'a> Probe<'a> {
         }
     }
 
-    /// The least reach at which a query whose k-th gap is `bound` scans each of the `needed` lists.
-    pub fn reaches(
+    /// What the calibration needs to know of a query whose k-th gap is `bound`.
+    pub(super) fn needs(
         lists: &'a Lists,
         query: &'a [f32],
         bound: f64,
         needed: impl Iterator<Item = usize>,
-    ) -> Vec<f64> {
+    ) -> Needs {
         let mut probe = Self::new(lists, query, Effort { reach: 1.0, ..Effort::THOROUGH });
-        let first = probe.first_door();
-        let reach = |list| {
-            let gap = probe.door(list).gap;
-            let (excess, unit) = if lists.metric.is_spatial() {
-                (gap - first.gap, bound)
-            } else {
-                (gap - bound, probe.allowance(list))
-            };
-            if excess > 0.0 { (excess / unit).min(Effort::THOROUGH.reach) } else { 0.0 }
-        };
-        needed.map(reach).collect()
+        let nearest = lists.metric.is_spatial().then(|| probe.first_door().gap);
+        let unit = |list| if nearest.is_some() { bound } else { probe.allowance(list) };
+        Needs {
+            bound,
+            nearest,
+            lists: needed.map(|list| (probe.door(list).gap, unit(list))).collect(),
+        }
     }
 
     /// How much nearer than its centroid a list's best point is taken to be, under inner product.
@@ -167,7 +198,10 @@ impl<'a> Probe<'a> {
         match self.lists.metric.is_spatial() {
             true if bound == f64::INFINITY => bound,
             // The last factor keeps a centroid that is as near as the first, up to rounding.
-            true => (first.gap + self.effort.reach * bound) * (1.0 + 1e-6),
+            true => {
+                (first.gap.max(bound / self.effort.ratio) + self.effort.reach * bound)
+                    * (1.0 + 1e-6)
+            }
             false => bound + 1e-5 * bound.abs().min(f64::MAX),
         }
     }

@@ -20,7 +20,7 @@ pub(super) struct Reranker<'a> {
 }
 
 impl<'a> Reranker<'a> {
-    pub fn new(
+    pub(super) fn new(
         vectors: &'a Vectors,
         metric: Metric,
         query: &'a [f32],
@@ -32,12 +32,12 @@ impl<'a> Reranker<'a> {
 
     /// The gap beyond which no point is wanted.
     #[inline]
-    pub fn bound(&self) -> f64 {
+    pub(super) fn bound(&self) -> f64 {
         self.nearest.bound().min(self.widest)
     }
 
     /// Looks at every point.
-    pub fn scan_all(&mut self) {
+    pub(super) fn scan_all(&mut self) {
         for slot in 0..self.vectors.len() {
             if self.search.filter.is_none_or(|allows| allows(self.vectors.id(slot))) {
                 self.measure(slot);
@@ -47,7 +47,7 @@ impl<'a> Reranker<'a> {
 
     /// Takes the candidates that `scan` appends. Those that are likely to tighten the bound are
     /// measured now. The others wait for the final bound, which rules most of them out.
-    pub fn admit(&mut self, scan: impl FnOnce(&mut Vec<Candidate>)) {
+    pub(super) fn admit(&mut self, scan: impl FnOnce(&mut Vec<Candidate>)) {
         let mut waiting = std::mem::take(&mut self.waiting);
         let start = waiting.len();
         scan(&mut waiting);
@@ -75,7 +75,7 @@ impl<'a> Reranker<'a> {
     }
 
     /// The results, with their gaps as distances.
-    pub fn finish(mut self) -> Vec<Neighbor> {
+    pub(super) fn finish(mut self) -> Vec<Neighbor> {
         let (mut waiting, threshold) =
             (std::mem::take(&mut self.waiting), self.metric.threshold(self.bound()));
         waiting.retain(|candidate| candidate.lower <= threshold);

@@ -19,7 +19,7 @@ pub(super) struct Rotation {
 }
 
 impl Rotation {
-    pub fn new(dim: usize, seed: u64) -> Result<Self> {
+    pub(super) fn new(dim: usize, seed: u64) -> Result<Self> {
         let width = Self::width_for(dim);
         let block = 1 << width.ilog2();
         let mut signs = zeroed("the rotation", 2 * ROUNDS, block)?;
@@ -28,16 +28,16 @@ impl Rotation {
     }
 
     /// The bits in a code. Few dimensions get 64, because the error bound rests on many small terms.
-    pub fn width_for(dim: usize) -> usize {
+    pub(super) fn width_for(dim: usize) -> usize {
         dim.next_multiple_of(16).max(64)
     }
 
-    pub fn width(&self) -> usize {
+    pub(super) fn width(&self) -> usize {
         self.width
     }
 
     /// Rotates `point`, less `origin` if there is one, into `output`, which has the full width.
-    pub fn apply(&self, point: &[f32], origin: Option<&[f32]>, output: &mut [f32]) {
+    pub(super) fn apply(&self, point: &[f32], origin: Option<&[f32]>, output: &mut [f32]) {
         let (used, padding) = output.split_at_mut(point.len());
         match origin {
             Some(origin) => subtract_from_rows(point, origin, used),

@@ -84,7 +84,7 @@ fn points(reader: &mut Reader<'_>, count: usize, dim: usize, longest: f64) -> Re
 
 fn encode_trained(trained: &Trained, writer: &mut Writer<'_>) {
     let Trained { lists, effort, recall, inserts_left } = trained;
-    writer.values(&[effort.reach, effort.confidence, *recall]);
+    writer.values(&[effort.reach, effort.ratio, effort.confidence, *recall]);
     writer.size(*inserts_left);
     writer.values(&lists.centre);
     writer.values(&lists.centroids);
@@ -108,13 +108,15 @@ fn decode_trained(
 ) -> Result<Trained> {
     const UNSEEN: u32 = u32::MAX;
     let (dim, width) = (vectors.dim, Rotation::width_for(vectors.dim));
-    let effort = Effort { reach: reader.value()?, confidence: reader.value()? };
+    let effort =
+        Effort { reach: reader.value()?, ratio: reader.value()?, confidence: reader.value()? };
     let (recall, inserts_left) = (reader.value::<f64>()?, reader.size()?);
     let within = |value: f64, most: f64| (0.0..=most).contains(&value);
     reader.require(
         within(effort.reach, Effort::THOROUGH.reach)
             && within(effort.confidence, Effort::THOROUGH.confidence)
-            && within(recall, 1.0),
+            && within(recall, 1.0)
+            && (1.0..=f64::MAX).contains(&effort.ratio),
         "the calibration is out of range",
     )?;
     reader.require(count < UNSEEN as usize, "there are too many lists")?;

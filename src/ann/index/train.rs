@@ -23,22 +23,22 @@ pub(super) const MOST_QUERIES: usize = 4_000;
 /// What an index was asked for, and keeps for its next training.
 #[derive(Clone)]
 pub(super) struct Settings {
-    pub metric: Metric,
-    pub recall: f64,
-    pub neighbors: usize,
-    pub seed: u64,
+    pub(super) metric: Metric,
+    pub(super) recall: f64,
+    pub(super) neighbors: usize,
+    pub(super) seed: u64,
     /// The user's calibration queries, prepared and flat, or none.
-    pub queries: Vec<f32>,
+    pub(super) queries: Vec<f32>,
 }
 
 /// Lists, and the effort that gives them the recall.
 #[derive(Clone)]
 pub(super) struct Trained {
-    pub lists: Lists,
-    pub effort: Effort,
-    pub recall: f64,
+    pub(super) lists: Lists,
+    pub(super) effort: Effort,
+    pub(super) recall: f64,
     /// The inserts that are left until the next training.
-    pub inserts_left: usize,
+    pub(super) inserts_left: usize,
 }
 
 /// The first half of a training, which needs no copy of the points.
@@ -50,7 +50,7 @@ pub(super) struct Partition {
 }
 
 impl Settings {
-    pub fn check(dim: usize, recall: f64, neighbors: usize) -> Result<()> {
+    pub(super) fn check(dim: usize, recall: f64, neighbors: usize) -> Result<()> {
         /// A calibration keeps this many neighbours for each of its queries.
         const MOST_NEIGHBORS: usize = 10_000;
         check_positive("the dimension", dim)?;
@@ -63,7 +63,7 @@ impl Settings {
     }
 
     /// Whether `len` points get lists.
-    pub fn trains(&self, len: usize) -> bool {
+    pub(super) fn trains(&self, len: usize) -> bool {
         len >= LEAST_TRAINED && self.recall < 1.0
     }
 
@@ -73,7 +73,7 @@ impl Settings {
     }
 
     /// Splits prepared points into lists, unless they are to be scanned exactly.
-    pub fn partition(
+    pub(super) fn partition(
         &self,
         points: &Points<'_, f32>,
         observer: &Observer,
@@ -126,7 +126,7 @@ impl Settings {
     }
 
     /// The second half of a training: encodes the points, and calibrates.
-    pub fn finish(
+    pub(super) fn finish(
         &self,
         partition: Partition,
         vectors: &Vectors,
@@ -143,7 +143,7 @@ impl Settings {
     }
 
     /// Both halves, on stored points.
-    pub fn train(&self, vectors: &Vectors, observer: &Observer) -> Result<Option<Trained>> {
+    pub(super) fn train(&self, vectors: &Vectors, observer: &Observer) -> Result<Option<Trained>> {
         let partition =
             self.partition(&Points::from_slice(vectors.values(), vectors.dim)?, observer)?;
         partition.map(|partition| self.finish(partition, vectors, observer)).transpose()

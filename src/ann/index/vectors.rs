@@ -20,7 +20,7 @@ pub(super) struct Ids {
 }
 
 impl Ids {
-    pub fn new(ids: Vec<u64>) -> Result<Self> {
+    pub(super) fn new(ids: Vec<u64>) -> Result<Self> {
         let mut table = Self { ids, slots: HashTable::new(), key: RandomState::new().hash_one(0) };
         table.reserve_slots(table.ids.len())?;
         for slot in 0..table.ids.len() {
@@ -30,11 +30,11 @@ impl Ids {
         Ok(table)
     }
 
-    pub fn as_slice(&self) -> &[u64] {
+    pub(super) fn as_slice(&self) -> &[u64] {
         &self.ids
     }
 
-    pub fn slot(&self, id: u64) -> Option<usize> {
+    pub(super) fn slot(&self, id: u64) -> Option<usize> {
         self.slots
             .find(mix(id ^ self.key), |slot| self.ids[*slot as usize] == id)
             .map(|slot| *slot as usize)
@@ -70,14 +70,14 @@ impl Ids {
 /// Prepared points, with no gaps between their slots.
 #[derive(Clone)]
 pub(super) struct Vectors {
-    pub dim: usize,
-    pub ids: Ids,
+    pub(super) dim: usize,
+    pub(super) ids: Ids,
     values: Vec<f32>,
 }
 
 impl Vectors {
     /// Takes one point of `values` for each id.
-    pub fn new(dim: usize, ids: Ids, values: Cow<'_, [f32]>) -> Result<Self> {
+    pub(super) fn new(dim: usize, ids: Ids, values: Cow<'_, [f32]>) -> Result<Self> {
         const PART: usize = 1 << 20;
         let values = match values {
             Cow::Owned(values) => values,
@@ -93,26 +93,26 @@ impl Vectors {
         Ok(Self { dim, ids, values })
     }
 
-    pub fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.ids.ids.len()
     }
 
-    pub fn values(&self) -> &[f32] {
+    pub(super) fn values(&self) -> &[f32] {
         &self.values
     }
 
     #[inline]
-    pub fn point(&self, slot: usize) -> &[f32] {
+    pub(super) fn point(&self, slot: usize) -> &[f32] {
         &self.values[slot * self.dim..][..self.dim]
     }
 
     #[inline]
-    pub fn id(&self, slot: usize) -> u64 {
+    pub(super) fn id(&self, slot: usize) -> u64 {
         self.ids.ids[slot]
     }
 
     /// Puts a point in the next slot, or changes nothing.
-    pub fn push(&mut self, id: u64, point: &[f32]) -> Result<()> {
+    pub(super) fn push(&mut self, id: u64, point: &[f32]) -> Result<()> {
         self.ids.check_absent(id)?;
         self.ids.reserve_slots(1)?;
         grow("the ids", &mut self.ids.ids, 1)?;
@@ -124,7 +124,7 @@ impl Vectors {
     }
 
     /// Removes the point in `slot`, and moves the last point there.
-    pub fn swap_remove(&mut self, slot: usize) {
+    pub(super) fn swap_remove(&mut self, slot: usize) {
         let last = self.len() - 1;
         self.ids.unlink(slot);
         self.ids.unlink(last);
@@ -137,7 +137,7 @@ impl Vectors {
     }
 
     /// Gives back the memory of removed points.
-    pub fn shrink(&mut self) {
+    pub(super) fn shrink(&mut self) {
         self.values.shrink_to_fit();
     }
 }

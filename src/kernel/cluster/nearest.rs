@@ -15,21 +15,21 @@ pub(crate) const LANES: usize = 16;
 #[derive(Clone, Copy)]
 pub(crate) struct Scores<'a, T> {
     /// A row of `biases.len()` values for each point.
-    pub products: &'a [T],
+    pub(crate) products: &'a [T],
     /// One for each centroid, then infinities up to a multiple of [`LANES`].
-    pub biases: &'a [T],
+    pub(crate) biases: &'a [T],
     /// One for each point.
-    pub norms: &'a [T],
+    pub(crate) norms: &'a [T],
     /// The rounding error of a product, relative to the product of its operands' norms.
-    pub rounding: f64,
+    pub(crate) rounding: f64,
     /// The true distances that a point may take, on average, before the search gives up.
-    pub patience: usize,
+    pub(crate) patience: usize,
 }
 
 /// Where the results for a block of points go.
 pub(crate) struct Found<'a> {
-    pub labels: &'a mut [u32],
-    pub squares: &'a mut [f64],
+    pub(crate) labels: &'a mut [u32],
+    pub(crate) squares: &'a mut [f64],
 }
 
 precompiled! {
@@ -142,8 +142,9 @@ mod tests {
         let (points, centroids) =
             (small_integers::<T>(50 * dim, 1), small_integers(count * dim, 2));
         let square = |point: usize, centroid: usize, width: usize| -> f64 {
-            let gap =
-                |at| points[point * dim + at].widen() - T::widen(centroids[centroid * dim + at]);
+            let gap = |at: usize| {
+                points[point * dim + at].widen() - T::widen(centroids[centroid * dim + at])
+            };
             (0..width).map(|at| gap(at).powi(2)).sum()
         };
         let width = count.next_multiple_of(LANES);

@@ -16,10 +16,10 @@ pub(crate) fn mix_halves(values: &mut [f32]) {
 /// Sums over a vector and its signs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Sums {
-    pub magnitudes: f32,
-    pub squares: f32,
+    pub(crate) magnitudes: f32,
+    pub(crate) squares: f32,
     /// The inner product of the signs with the anchor.
-    pub along_anchor: f32,
+    pub(crate) along_anchor: f32,
 }
 
 /// Sets a bit of `code`, lowest first, for each positive value.

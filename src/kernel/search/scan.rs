@@ -25,9 +25,9 @@ pub(crate) struct Line([u8; BLOCK]);
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub(crate) struct Block {
-    pub offsets: [f32; BLOCK],
-    pub scales: [f32; BLOCK],
-    pub slots: [u32; BLOCK],
+    pub(crate) offsets: [f32; BLOCK],
+    pub(crate) scales: [f32; BLOCK],
+    pub(crate) slots: [u32; BLOCK],
 }
 
 impl Block {
@@ -65,17 +65,17 @@ impl Block {
 /// is kept if that, less `scale * margin`, is at most `threshold`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sieve {
-    pub base: f32,
-    pub margin: f32,
-    pub threshold: f32,
+    pub(crate) base: f32,
+    pub(crate) margin: f32,
+    pub(crate) threshold: f32,
 }
 
 /// A code that a scan kept.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Candidate {
-    pub estimate: f32,
-    pub lower: f32,
-    pub slot: u32,
+    pub(crate) estimate: f32,
+    pub(crate) lower: f32,
+    pub(crate) slot: u32,
 }
 
 /// Appends those of the first `len` codes that pass the sieve to `kept`, in order.
@@ -102,8 +102,8 @@ pub(crate) fn scan(
 /// The estimates and lower bounds of one block of codes. NaN marks a code that is absent.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Bounds {
-    pub estimates: [f32; BLOCK],
-    pub lowers: [f32; BLOCK],
+    pub(crate) estimates: [f32; BLOCK],
+    pub(crate) lowers: [f32; BLOCK],
 }
 
 /// The bounds of all the first `len` codes, whatever the sieve's threshold.
