@@ -91,7 +91,7 @@ fn a_radius_or_a_filter_widens_the_search_by_itself() {
             within.iter().flatten().all(|neighbor| neighbor.distance <= radius)
                 && within[0].len() >= 10
         );
-        assert!(recall(&index, &queries, Search::within(radius)) >= 0.95, "{metric:?}");
+        assert!(recall(&index, &queries, Search::within(radius)) >= 0.99 - SHORTFALL, "{metric:?}");
         for one_in in [7, 701] {
             let allows = |id| id % one_in == 0;
             let search = Search::nearest(10).filter(&allows);
@@ -99,7 +99,7 @@ fn a_radius_or_a_filter_widens_the_search_by_itself() {
                 assert_eq!(found.len(), 5_000_usize.div_ceil(one_in as usize).min(10));
                 assert!(found.iter().all(|neighbor| allows(neighbor.id)));
             }
-            assert!(recall(&index, &queries, search) >= 0.95, "{metric:?}");
+            assert!(recall(&index, &queries, search) >= 0.99 - SHORTFALL, "{metric:?}");
         }
     }
 }

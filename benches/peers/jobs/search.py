@@ -113,7 +113,7 @@ def million(scale):
         windows = np.lib.stride_tricks.sliding_window_view(datasets.fashion(part)[0].reshape(-1, 28, 28), (12, 12), axis=(1, 2))
         return windows[tuple(generator.integers(size, size=count) for size in windows.shape[:3])].reshape(count, 144)
 
-    yield from Workload("image patches", patches("train", 1_000_000), patches("t10k", 2_000), scale).compare([IVF, HNSW], runs=2)
+    yield from Workload("image patches", patches("train", 1_000_000), patches("t10k", 2_000), scale).compare([IVF], runs=2)
 
 
 def calibration(scale):
