@@ -38,7 +38,7 @@ use crate::progress::Observer;
 /// The points are split into lists by k-means, and each is also kept as one bit a dimension. A
 /// query scans the codes of the lists near it, and takes a true distance only where a code's error
 /// bound leaves doubt. For bits or sets, or for a proved answer to "is anything within r?", see
-/// `Lsh`.
+/// [`Lsh`](super::Lsh).
 ///
 /// **Promise.** Returned distances are true ones, and a search for k points returns k if there are
 /// that many. The recall is **empirical**: the build finds the least effort at which about 1,000
