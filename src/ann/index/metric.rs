@@ -13,7 +13,9 @@ use crate::limits::zeroed;
 /// use randsketch::{Points, ann::{Index, Metric}};
 ///
 /// let points = Points::from_slice(&[3.0, 4.0], 2)?;
-/// let distance = |metric| Ok(Index::builder(metric).build(&points)?.search(&[3.0, 0.0], 1)?[0].distance);
+/// let distance = |metric| -> randsketch::Result<f64> {
+///     Ok(Index::builder(metric).build(&points)?.search(&[3.0, 0.0], 1)?[0].distance)
+/// };
 /// assert_eq!(distance(Metric::Euclidean)?, 4.0);
 /// assert!((distance(Metric::Cosine)? - 0.4).abs() < 1e-6);
 /// assert_eq!(distance(Metric::InnerProduct)?, -9.0);
