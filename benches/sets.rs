@@ -78,11 +78,11 @@ fn set_index(criterion: &mut Criterion) {
     let (sets, banding) = (paired_sets(50_000, 0, 150), Banding::new(0.8, 0.01).unwrap());
     group.sample_size(10).throughput(Throughput::Elements(sets.len() as u64));
     let index = SetIndex::from_sets(&sets, banding, 1).unwrap();
-    let found = index.query_sets(&sets).iter().filter(|found| found.len() == 2).count();
+    let found = index.query_batch(&sets).iter().filter(|found| found.len() == 2).count();
     assert!(found * 100 >= sets.len() * 99);
     group
         .bench_function("build", |bencher| bencher.iter(|| SetIndex::from_sets(&sets, banding, 1)));
-    group.bench_function("query", |bencher| bencher.iter(|| index.query_sets(&sets)));
+    group.bench_function("query", |bencher| bencher.iter(|| index.query_batch(&sets)));
     group.bench_function("insert", |bencher| {
         bencher.iter(|| {
             let mut index = SetIndex::new(banding, 1)?;

@@ -21,8 +21,8 @@ pub mod stream;
 pub mod text;
 
 pub use accuracy::Accuracy;
-pub use data::bits::exports::*;
-pub use data::sets::exports::*;
+pub use data::bits::{BitVector, BitVectors, BitVectorsIter, Bits};
+pub use data::sets::Sets;
 pub use data::{MatrixRef, Points};
 pub use error::{Error, Fault, Number, Position, Result};
 pub use kernel::SimdLevel;
@@ -36,7 +36,7 @@ pub use store::Persist;
 
 /// The traits and containers that most programs need: `use randsketch::prelude::*`.
 pub mod prelude {
-    pub use crate::data::bits::exports::*;
-    pub use crate::data::sets::exports::*;
-    pub use crate::{Accuracy, LinearSketch, Persist, Points, Real, Sketch};
+    pub use crate::{
+        Accuracy, BitVector, BitVectors, Bits, LinearSketch, Persist, Points, Real, Sets, Sketch,
+    };
 }

@@ -1,6 +1,4 @@
-//! Memory limits, and allocation that fails with an error instead of aborting.
-
-use bytemuck::Zeroable;
+//! Memory limits, and growth that fails with an error instead of aborting.
 
 use crate::error::{Error, Result};
 
@@ -8,15 +6,15 @@ use crate::error::{Error, Result};
 ///
 /// A slip in a dimension should be an error, not an hour of swapping. Every call that allocates
 /// from parameters, rather than from data in hand, obeys the default limit of 4 GiB, and has a twin
-/// whose name ends in `_within` and whose last argument is another `Limits`. A limit only refuses
+/// whose name ends in `_with_limits` and whose last argument is another `Limits`. A limit only refuses
 /// or bounds a plan: it never changes a sketch's values.
 ///
 /// ```
 /// use randsketch::{Error, Limits, sketch::Gaussian};
 ///
-/// let refused = Gaussian::<f32>::new_within(1_000, 100, 0, Limits::new(64 << 10));
+/// let refused = Gaussian::<f32>::new_with_limits(1_000, 100, 0, Limits::new(64 << 10));
 /// assert!(matches!(refused, Err(Error::LimitExceeded { needed: 400_000, .. })));
-/// assert!(Gaussian::<f32>::new_within(1_000, 100, 0, Limits::new(1 << 20)).is_ok());
+/// assert!(Gaussian::<f32>::new_with_limits(1_000, 100, 0, Limits::new(1 << 20)).is_ok());
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -65,40 +63,6 @@ impl Default for Limits {
 pub(crate) fn bytes_of<T>(rows: usize, columns: usize) -> u128 {
     (rows as u128 * columns as u128).saturating_mul(size_of::<T>() as u128)
 }
-
-/// A zeroed `rows` x `columns` array. The system maps its pages on first use, so the threads that
-/// fill it share that cost.
-pub(crate) fn zeroed<T: Zeroable>(
-    what: &'static str,
-    rows: usize,
-    columns: usize,
-) -> Result<Vec<T>> {
-    let mut values = rows
-        .checked_mul(columns)
-        .and_then(|len| bytemuck::try_zeroed_vec(len).ok())
-        .ok_or(Error::OutOfMemory { what, bytes: bytes_of::<T>(rows, columns) })?;
-    prefer_huge_pages(&mut values);
-    Ok(values)
-}
-
-/// Asks Linux to back a large array with 2 MiB pages. Faulting an output in 4 KiB at a time can
-/// cost more than computing it.
-#[cfg(target_os = "linux")]
-#[allow(unsafe_code)]
-fn prefer_huge_pages<T>(values: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let skipped = values.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-    let len = size_of_val(values).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
-    if len > 0 {
-        let start = values.as_mut_ptr().wrapping_byte_add(skipped).cast();
-        // SAFETY: the range lies within `values`, and this advice changes no contents. A refusal
-        // leaves the pages as they were, so the result does not matter.
-        unsafe { libc::madvise(start, len, libc::MADV_HUGEPAGE) };
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn prefer_huge_pages<T>(_values: &mut [T]) {}
 
 /// Makes room for `additional` more values, so that pushing them cannot fail.
 pub(crate) fn reserve<T>(what: &'static str, values: &mut Vec<T>, additional: usize) -> Result<()> {

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::{Parser, ValueEnum};
-use randsketch::distortion::{Distortion, Measure, Search};
+use randsketch::distortion::{Distortion, Measure, SizeSearch};
 use randsketch::prelude::*;
 use randsketch::sketch::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subspace};
 use randsketch::{Error, SimdLevel, bounds};
@@ -160,7 +160,7 @@ fn project<T: Real + npyz::AutoSerialize>(
         }
     }
     if options.search {
-        let search = Search::new(epsilon).seed(options.seed).progress(show_progress("search"));
+        let search = SizeSearch::new(epsilon).seed(options.seed).progress(show_progress("search"));
         let (found, time) = timed(move || search.run(points, Subspace::new));
         report(
             "searched".to_owned(),

@@ -6,8 +6,13 @@ mod near;
 mod neighbor;
 pub(crate) mod sets;
 
-pub use index::exports::*;
-pub use near::exports::*;
+pub use index::{Index, IndexBuilder, IndexMethod, Metric, Search};
+pub use near::{
+    Gf2Index, Gf2Method, Grid, HammingScan, HashFamily, Ladder, LadderBuilder, Lsh, LshBuilder,
+    LshPlan, Rung, TagIndex, family,
+};
 pub(crate) use neighbor::Nearest;
 pub use neighbor::Neighbor;
-pub use sets::exports::*;
+pub use sets::{Banding, SetIndex};
+
+pub use crate::accuracy::Near;

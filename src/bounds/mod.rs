@@ -16,13 +16,15 @@
 pub(crate) mod algebra;
 pub(crate) mod bits;
 mod euclidean;
+pub(crate) mod gf2;
 pub(crate) mod law;
 pub(crate) mod search;
 pub(crate) mod sets;
 
-pub use bits::exports::*;
+pub use bits::{bit_sampling_dim, simhash_dim};
 pub use euclidean::{
     embedding_dim, fjlt_one_round_dim, gaussian_dim, gaussian_epsilon, rademacher_dim,
     rademacher_epsilon, subspace_dim, subspace_epsilon,
 };
-pub use sets::exports::*;
+pub use gf2::{Gf2Size, gf2_size};
+pub use sets::minhash_dim;

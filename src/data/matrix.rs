@@ -8,8 +8,7 @@ use nalgebra_sparse::CsrMatrix;
 
 use super::Points;
 use crate::error::{Result, check_size};
-use crate::kernel::{View, dense};
-use crate::limits::zeroed;
+use crate::kernel::{View, dense, zeroed};
 use crate::real::Real;
 
 /// A borrowed matrix: dense with any strides, or sparse.

@@ -7,8 +7,7 @@ use std::slice::ChunksExact;
 use nalgebra::DMatrix;
 
 use crate::error::{Error, Result, check_positive};
-use crate::kernel::dense;
-use crate::limits::zeroed;
+use crate::kernel::{dense, zeroed};
 use crate::real::Real;
 
 /// Points of one dimension, stored one after another, borrowed or owned.

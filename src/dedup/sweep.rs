@@ -12,8 +12,7 @@ use super::partition::Partition;
 use crate::ann::Banding;
 use crate::ann::sets::band_key;
 use crate::error::Result;
-use crate::kernel::parallel;
-use crate::limits::zeroed;
+use crate::kernel::{parallel, zeroed};
 use crate::random::GOLDEN;
 
 /// The pairs for each member that a band's bucket may cost: enough for 257 sets in as many groups.

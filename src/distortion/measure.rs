@@ -1,14 +1,14 @@
 //! Comparing distances before and after a sketch.
 
 use std::ops::{ControlFlow, Range};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::pairs::Distances;
 use super::summary::{Distortion, Tally};
 use crate::data::{Layout, MatrixRef, Points, Shape, check_finite, overflow};
 use crate::error::{Position, Result, check_positive, check_size};
-use crate::kernel::{parallel, precompiled};
-use crate::limits::zeroed;
+use crate::kernel::{parallel, precompiled, zeroed};
 use crate::progress::{Observer, Progress, Stage};
 use crate::random::{DEFAULT_SEED, Purpose, Stream};
 use crate::real::Real;

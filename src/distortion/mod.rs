@@ -1,7 +1,7 @@
 //! What a sketch did to your own points.
 //!
 //! A planned size holds for every point set, so on yours it is usually larger than it need be.
-//! [`Measure`] reports the distortion that really happened, and [`Search`] looks for the smallest
+//! [`Measure`] reports the distortion that really happened, and [`SizeSearch`] looks for the smallest
 //! sketch that is checked to keep all your pairs. Neither says anything about other points.
 //!
 //! ```
@@ -20,5 +20,5 @@ mod search;
 mod summary;
 
 pub use measure::Measure;
-pub use search::{Checked, Search};
+pub use search::{Checked, SizeSearch};
 pub use summary::{Bin, Distortion};

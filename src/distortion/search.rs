@@ -30,29 +30,29 @@ const MAX_GROWTH: usize = 16;
 /// and one that fails stops at its first bad pair.
 ///
 /// ```
-/// use randsketch::{bounds, distortion::Search, prelude::*, sketch::Fjlt};
+/// use randsketch::{bounds, distortion::SizeSearch, prelude::*, sketch::Fjlt};
 ///
 /// let points = Points::from_vec((0..40 * 1_000).map(|i| (i as f32).sqrt().sin()).collect(), 1_000)?;
-/// let found = Search::new(0.2).run(&points, Fjlt::new)?;
+/// let found = SizeSearch::new(0.2).run(&points, Fjlt::new)?;
 /// assert!(found.distortion.worst() <= 0.2);
 /// assert!(found.sketch.output_dim() < bounds::gaussian_dim(40, Accuracy::new(0.2, 0.01)?)?);
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Search {
+pub struct SizeSearch {
     epsilon: f64,
     attempts: usize,
     seed: u64,
     observer: Observer,
 }
 
-/// A sketch that a [`Search`] found, and the evidence.
+/// A sketch that a [`SizeSearch`] found, and the evidence.
 ///
 /// ```
-/// use randsketch::{distortion::Search, prelude::*, sketch::Subspace};
+/// use randsketch::{distortion::SizeSearch, prelude::*, sketch::Subspace};
 ///
 /// let points = Points::from_vec((0..300).map(|i| f64::from(i).sqrt().sin()).collect(), 30)?;
-/// let found = Search::new(0.3).run(&points, Subspace::new)?;
+/// let found = SizeSearch::new(0.3).run(&points, Subspace::new)?;
 /// let again = Subspace::new(30, found.sketch.output_dim(), found.seed)?;
 /// assert_eq!(again.sketch_points(&points)?, found.points);
 /// # Ok::<(), randsketch::Error>(())
@@ -70,7 +70,7 @@ pub struct Checked<S, T: Real> {
     pub distortion: Distortion,
 }
 
-impl Search {
+impl SizeSearch {
     /// A search for a sketch that distorts no distance by more than `epsilon`.
     pub fn new(epsilon: f64) -> Self {
         Self { epsilon, attempts: 4, seed: DEFAULT_SEED, observer: Observer::default() }

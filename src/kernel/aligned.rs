@@ -7,7 +7,7 @@ use std::ops::{Deref, DerefMut};
 use bytemuck::Pod;
 
 use crate::error::Result;
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 
 /// The bytes in a cache line, and in the widest vector.
 pub(crate) const LINE: usize = 64;

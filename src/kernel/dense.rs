@@ -2,12 +2,11 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
+use fearless_simd::prelude::*;
 use nalgebra::{Dim, Matrix, RawStorage};
 
-use super::linalg::stream_ahead;
 use super::vector::load;
-use super::{Element, LINE, Vector, parallel, precompiled, with_simd};
-use fearless_simd::prelude::*;
+use super::{Element, LINE, Vector, parallel, precompiled, stream_ahead, with_simd};
 
 /// A borrowed dense matrix with any strides.
 pub(crate) type View<'a, T> = faer::MatRef<'a, T>;

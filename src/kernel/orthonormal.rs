@@ -12,7 +12,7 @@ use faer::{Conj, Par};
 
 use super::{Element, ViewMut, parallel, precompiled};
 use crate::error::{Error, Result};
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 
 precompiled! {
     /// Writes `scale * Q` over `basis`, where `tall = Q R` and `R` has a positive diagonal, which

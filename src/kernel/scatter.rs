@@ -268,7 +268,6 @@ fn scatter_panel<S: Simd, T: Element, const N: usize>(
 #[cfg(test)]
 mod tests {
     use super::*;
-
     use crate::kernel::testing::{at_every_level, small_integers};
 
     const ROWS: usize = 70;

@@ -11,8 +11,7 @@ use crate::error::{Position, Result};
 use crate::kernel::cluster::{Found, LANES, Scores, nearest_by, nearest_dense, sparse_product};
 use crate::kernel::dense::{self, Write};
 use crate::kernel::vector::sum_of_squares;
-use crate::kernel::{Aligned, View, ViewMut, parallel};
-use crate::limits::zeroed;
+use crate::kernel::{Aligned, View, ViewMut, parallel, zeroed};
 use crate::real::Real;
 
 /// Each point's nearest centroid, and its squared distance from it.

@@ -110,7 +110,7 @@ fn check_options<T: Real>(
     limits.check(
         bytes_of::<T>(2 * clusters + clusters.next_multiple_of(LANES), dim),
         || format!("working on {clusters} dense centroids of {dim} dimensions"),
-        "sketch the points with `SparseSign` first, or call `fit_within` with higher limits",
+        "sketch the points with `SparseSign` first, or call `fit_with_limits` with higher limits",
     )
 }
 

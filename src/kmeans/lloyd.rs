@@ -8,7 +8,7 @@ use super::turned::Turned;
 use super::weights::Weights;
 use crate::error::Result;
 use crate::kernel::vector::squared_distance;
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 use crate::progress::{Observer, Stage};
 use crate::real::Real;
 

@@ -9,9 +9,8 @@ use super::space::Space;
 use super::weights::Weights;
 use crate::data::{Layout, sparse_row};
 use crate::error::Result;
-use crate::kernel::cluster::{add_offset, prefetch_all};
-use crate::kernel::{View, dense, parallel};
-use crate::limits::zeroed;
+use crate::kernel::cluster::add_offset;
+use crate::kernel::{View, dense, parallel, prefetch_all, zeroed};
 use crate::real::Real;
 
 /// The points of each cluster that have any weight.

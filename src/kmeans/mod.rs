@@ -167,12 +167,12 @@ impl<T: Real> KMeans<T> {
     /// the range of `T`, a weight is negative, options conflict, or the callback cancels. Centroids
     /// are dense, so for sparse points they must fit the default [`Limits`].
     pub fn fit<'a>(&self, points: impl Into<MatrixRef<'a, T>>) -> Result<Clustering<T>> {
-        self.fit_within(points, Limits::default())
+        self.fit_with_limits(points, Limits::default())
     }
 
     /// As [`fit`](Self::fit), with other limits on the centroids of sparse points and on the sketch
     /// for an accuracy.
-    pub fn fit_within<'a>(
+    pub fn fit_with_limits<'a>(
         &self,
         points: impl Into<MatrixRef<'a, T>>,
         limits: Limits,

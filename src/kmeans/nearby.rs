@@ -5,10 +5,8 @@ use super::means::Members;
 use super::space::Space;
 use crate::data::MatrixRef;
 use crate::error::Result;
-use crate::kernel::cluster::prefetch_all;
 use crate::kernel::pairwise::squared_distances;
-use crate::kernel::parallel;
-use crate::limits::zeroed;
+use crate::kernel::{parallel, prefetch_all, zeroed};
 use crate::real::Real;
 
 /// The centroids that a point looks at.

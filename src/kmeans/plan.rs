@@ -8,8 +8,8 @@ use crate::accuracy::Accuracy;
 use crate::bounds::gaussian_dim;
 use crate::data::Points;
 use crate::error::{Result, check_positive, check_size};
-use crate::kernel::parallel;
-use crate::limits::{Limits, zeroed};
+use crate::kernel::{parallel, zeroed};
+use crate::limits::Limits;
 use crate::progress::{Observer, Stage};
 use crate::real::Real;
 use crate::sketch::{Gaussian, LinearSketch, SparseSign};
@@ -66,7 +66,7 @@ impl<T: Real> Plan<T> {
         if sketched >= STEPS.0 * per_step * stored {
             return Ok(Self::Exact);
         }
-        let sketch = Arc::new(Gaussian::new_within(space.dim(), dim, options.seed, limits)?);
+        let sketch = Arc::new(Gaussian::new_with_limits(space.dim(), dim, options.seed, limits)?);
         Ok(Self::Oblivious { sketch, epsilon: Some(accuracy.epsilon()) })
     }
 

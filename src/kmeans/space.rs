@@ -7,9 +7,8 @@ use nalgebra_sparse::CsrMatrix;
 use crate::data::{Layout, MatrixRef, Shape, check_finite, overflow, sparse_row};
 use crate::error::{Error, Position, Result};
 use crate::kernel::cluster::subtract_from_rows;
-use crate::kernel::parallel;
 use crate::kernel::vector::{self, squared_distance, sum_of_squares};
-use crate::limits::zeroed;
+use crate::kernel::{parallel, zeroed};
 use crate::random::{GOLDEN, mix};
 use crate::real::Real;
 

@@ -67,14 +67,14 @@ impl<T: Real> Accumulator<T> {
     /// # Errors
     /// If `columns` is 0, or the sketch is larger than the default [`Limits`] allow.
     pub fn new(columns: usize, accuracy: Accuracy, seed: u64) -> Result<Self> {
-        Self::new_within(columns, accuracy, seed, Limits::default())
+        Self::new_with_limits(columns, accuracy, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), within other limits.
     ///
     /// # Errors
     /// As for [`new`](Self::new).
-    pub fn new_within(
+    pub fn new_with_limits(
         columns: usize,
         accuracy: Accuracy,
         seed: u64,

@@ -159,14 +159,14 @@ impl<T: Real> LeastSquares<T> {
     /// options conflict, if the answer overflows, if the factorisation is larger than the [`Limits`]
     /// allow, or if the progress callback cancels.
     pub fn solve<'a>(&self, a: impl Into<MatrixRef<'a, T>>, b: &[T]) -> Result<Solution<T>> {
-        self.solve_within(a, b, Limits::default())
+        self.solve_with_limits(a, b, Limits::default())
     }
 
     /// As [`solve`](Self::solve), with other limits on the sketch and its factorisation.
     ///
     /// # Errors
     /// As for [`solve`](Self::solve).
-    pub fn solve_within<'a>(
+    pub fn solve_with_limits<'a>(
         &self,
         a: impl Into<MatrixRef<'a, T>>,
         b: &[T],
@@ -185,14 +185,14 @@ impl<T: Real> LeastSquares<T> {
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,
     ) -> Result<Vec<Solution<T>>> {
-        self.solve_many_within(a, b, Limits::default())
+        self.solve_many_with_limits(a, b, Limits::default())
     }
 
     /// As [`solve_many`](Self::solve_many), with other limits on the sketch and its factorisation.
     ///
     /// # Errors
     /// As for [`solve`](Self::solve).
-    pub fn solve_many_within<'a>(
+    pub fn solve_many_with_limits<'a>(
         &self,
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 pub use output::{Factors, Method, Product};
+use sampling::Terms;
 
 use crate::accuracy::Accuracy;
 use crate::bounds::algebra::product_samples;
@@ -21,7 +22,6 @@ use crate::limits::{Limits, bytes_of};
 use crate::random::DEFAULT_SEED;
 use crate::real::Real;
 use crate::sketch::LinearSketch;
-use sampling::Terms;
 
 /// An approximate product `A B`, for a long inner dimension.
 ///
@@ -103,14 +103,14 @@ impl<T: Real> MatMul<T> {
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,
     ) -> Result<Product<T>> {
-        self.multiply_within(a, b, Limits::default())
+        self.multiply_with_limits(a, b, Limits::default())
     }
 
     /// As [`multiply`](Self::multiply), with other limits on the size of the result.
     ///
     /// # Errors
     /// As for [`multiply`](Self::multiply).
-    pub fn multiply_within<'a>(
+    pub fn multiply_with_limits<'a>(
         &self,
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,
@@ -129,14 +129,14 @@ impl<T: Real> MatMul<T> {
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,
     ) -> Result<Factors<T>> {
-        self.factors_within(a, b, Limits::default())
+        self.factors_with_limits(a, b, Limits::default())
     }
 
     /// As [`factors`](Self::factors), with other limits on the size of the result.
     ///
     /// # Errors
     /// As for [`multiply`](Self::multiply).
-    pub fn factors_within<'a>(
+    pub fn factors_with_limits<'a>(
         &self,
         a: impl Into<MatrixRef<'a, T>>,
         b: impl Into<MatrixRef<'a, T>>,

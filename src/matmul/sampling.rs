@@ -2,9 +2,9 @@
 
 use crate::data::{MatrixRef, Shape, check_finite, overflow};
 use crate::error::{Position, Result};
-use crate::kernel::Element;
 use crate::kernel::linalg::{Weighted, is_transpose, norm, row_norms};
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::{Element, zeroed};
+use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 
 const SAMPLE: Purpose = Purpose::new("product sample");

@@ -14,8 +14,11 @@ mod pointers;
 pub(crate) mod sets;
 mod traits;
 
-pub use bits::exports::*;
+pub use bits::{BitSampling, FlyHash, Gf2Bernoulli, SimHash};
 pub use euclidean::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subspace, hadamard};
-pub use sets::exports::*;
+pub use sets::{FastMinHash, MinHash, Scheme, Signature, SignatureView, Signatures};
 pub(crate) use traits::sketch_rows;
 pub use traits::{LinearSketch, Sketch};
+
+pub use crate::data::bits::Tags;
+pub use crate::data::sets::jaccard;

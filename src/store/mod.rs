@@ -46,11 +46,11 @@ pub trait Persist: Stored {
 
     /// Loads a file that holds one value of this type.
     fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::load_within(path, Limits::default())
+        Self::load_with_limits(path, Limits::default())
     }
 
     /// As [`load`](Self::load), under other limits.
-    fn load_within(path: impl AsRef<Path>, limits: Limits) -> Result<Self> {
+    fn load_with_limits(path: impl AsRef<Path>, limits: Limits) -> Result<Self> {
         let path = path.as_ref();
         let (mut source, len) = file::open(path)?;
         reader::read(&mut source, len, limits).map_err(|error| error.at(path))
@@ -63,11 +63,11 @@ pub trait Persist: Stored {
 
     /// Reads one value from any reader, and not a byte past its end.
     fn read_from(source: impl Read) -> Result<Self> {
-        Self::read_from_within(source, Limits::default())
+        Self::read_from_with_limits(source, Limits::default())
     }
 
     /// As [`read_from`](Self::read_from), under other limits.
-    fn read_from_within(mut source: impl Read, limits: Limits) -> Result<Self> {
+    fn read_from_with_limits(mut source: impl Read, limits: Limits) -> Result<Self> {
         reader::read(&mut source, None, limits)
     }
 }

@@ -7,7 +7,8 @@ use super::header::{
     self, CHECKSUM_LEN, FRAME_LEN, HEADER_LEN, Kind, Scalar, checksum, fingerprint,
 };
 use crate::error::{Error, Fault, Result};
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::zeroed;
+use crate::limits::{Limits, bytes_of};
 use crate::random::Purpose;
 
 /// Reads one value. `available` is the length of the source, where that is known.

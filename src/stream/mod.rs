@@ -9,8 +9,8 @@ use hash::{Cubic, Embedding};
 use crate::accuracy::Accuracy;
 use crate::bounds::sets::tug_of_war_shape;
 use crate::error::{Error, Position, Result};
-use crate::kernel::parallel;
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::{parallel, zeroed};
+use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
@@ -67,11 +67,11 @@ impl NormSketch {
     /// # Errors
     /// If the accuracy needs more memory than the default [`Limits`].
     pub fn new(accuracy: Accuracy, seed: u64) -> Result<Self> {
-        Self::new_within(accuracy, seed, Limits::default())
+        Self::new_with_limits(accuracy, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(accuracy: Accuracy, seed: u64, limits: Limits) -> Result<Self> {
+    pub fn new_with_limits(accuracy: Accuracy, seed: u64, limits: Limits) -> Result<Self> {
         let (rows, width) = tug_of_war_shape(accuracy)?;
         limits.check(
             bytes_of::<i64>(rows, width),

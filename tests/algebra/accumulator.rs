@@ -186,7 +186,7 @@ fn impossible_parameters_are_named() {
     assert_refused(new(usize::MAX, 0.1), &["columns"]);
     assert_refused(new(100_000, 0.1), &["x 100001 f64", "limit"]);
     assert_refused(
-        Accumulator::<f64>::new_within(5, accuracy(0.1, 0.1), 0, Limits::new(99)),
+        Accumulator::<f64>::new_with_limits(5, accuracy(0.1, 0.1), 0, Limits::new(99)),
         &["limit of 99"],
     );
     assert_refused(empty::<f64>(3, 0).solve(), &["rows added is 0"]);

@@ -319,7 +319,10 @@ fn wrong_shapes_and_options_are_named() {
             &["ridge penalty", &format!("{penalty:?}")],
         );
     }
-    assert_refused(new().solve_within(&a, &b, Limits::new(100)), &["5 x 5 f64", "limit of 100"]);
+    assert_refused(
+        new().solve_with_limits(&a, &b, Limits::new(100)),
+        &["5 x 5 f64", "limit of 100"],
+    );
     let huge = CsrMatrix::zeros(200_000, 100_000);
     assert_refused(new().solve(&huge, &vec![0.0; 200_000]), &["100000 x 100000", "limit"]);
 }

@@ -235,9 +235,9 @@ fn bad_input_is_named() {
     let row = MatrixRef::from(&column).transpose();
     assert_refused(solver.multiply(&column, row), &["100000 x 100000", "factors"]);
     assert_eq!(solver.factors(&column, row).unwrap().left(), &column);
-    assert_refused(solver.multiply_within(&large, &large, Limits::new(8)), &["limit of 8"]);
+    assert_refused(solver.multiply_with_limits(&large, &large, Limits::new(8)), &["limit of 8"]);
     assert_refused(
-        solver.factors_within(&column, row, Limits::new(99)),
+        solver.factors_with_limits(&column, row, Limits::new(99)),
         &["200000 x 1 f32", "limit of 99"],
     );
     let hashed = CsrMatrix::zeros(3, u32::MAX as usize);

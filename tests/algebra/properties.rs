@@ -95,7 +95,8 @@ fn drive_solvers<T: Real>(a: DMatrix<T>, b: DMatrix<T>, accuracy: Accuracy, pena
                 assert!(index >= 2 || fit.residual_norm() <= 1.001 * length + 1e-322, "{fit:?}");
             }
         }
-        if let Ok(mut sum) = Accumulator::new_within(columns, accuracy, 0, Limits::new(1 << 18))
+        if let Ok(mut sum) =
+            Accumulator::new_with_limits(columns, accuracy, 0, Limits::new(1 << 18))
             && judge(sum.add(0, a, b.as_slice()), finite).is_some()
             && let Some(fit) = judge(sum.solve_ridge(penalty), true)
         {

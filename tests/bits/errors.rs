@@ -135,14 +135,14 @@ proptest! {
         let small = dim.clamp(1, 1_000);
         let vectors = random_vectors(2, small, 0);
         let (vectors, most) = (Vec::from_iter(&vectors), dim as f64);
-        check(BitSampling::new_within(dim, bits, 0, limits), &vectors, most);
-        check(accuracy.clone().and_then(|it| BitSampling::for_points_within(dim, count, it, 0, limits)), &vectors, most);
-        check(Gf2Bernoulli::new_within(dim, bits, x, 0, limits), &vectors, most);
-        check(near.and_then(|it| Gf2Bernoulli::for_near_within(dim, count, it, 0, limits)), &vectors, most);
+        check(BitSampling::new_with_limits(dim, bits, 0, limits), &vectors, most);
+        check(accuracy.clone().and_then(|it| BitSampling::for_points_with_limits(dim, count, it, 0, limits)), &vectors, most);
+        check(Gf2Bernoulli::new_with_limits(dim, bits, x, 0, limits), &vectors, most);
+        check(near.and_then(|it| Gf2Bernoulli::for_near_with_limits(dim, count, it, 0, limits)), &vectors, most);
         let values = Vec::from_iter([x, y, z].into_iter().cycle().take(small + 1));
         let points = [&values[1..], &values[..small]];
-        check(SimHash::new_within(dim, bits, 0, limits), &points, std::f64::consts::PI);
-        check(accuracy.and_then(|it| SimHash::for_points_within(dim, count, it, 0, limits)), &points, std::f64::consts::PI);
-        check(FlyHash::new_within(dim, bits, 0, limits).and_then(|it| it.with_winners(count)), &points, 2.0 * count as f64);
+        check(SimHash::new_with_limits(dim, bits, 0, limits), &points, std::f64::consts::PI);
+        check(accuracy.and_then(|it| SimHash::for_points_with_limits(dim, count, it, 0, limits)), &points, std::f64::consts::PI);
+        check(FlyHash::new_with_limits(dim, bits, 0, limits).and_then(|it| it.with_winners(count)), &points, 2.0 * count as f64);
     }
 }

@@ -126,7 +126,8 @@ fn a_huge_operator_is_refused_at_once() {
         SparseSign::<f32>::new(1_000_000_000, 100_000, 0).unwrap().to_matrix(),
         &["limit"],
     );
-    let unlimited = Gaussian::<f32>::new_within(usize::MAX / 16, 2, 0, Limits::new(usize::MAX));
+    let unlimited =
+        Gaussian::<f32>::new_with_limits(usize::MAX / 16, 2, 0, Limits::new(usize::MAX));
     assert!(matches!(unlimited, Err(Error::OutOfMemory { .. })));
 }
 
@@ -135,7 +136,7 @@ fn a_limit_refuses_but_never_changes_a_sketch() {
     let accuracy = Accuracy::new(0.5, 0.1).unwrap();
     let usual = Gaussian::<f64>::for_points(100, 2, accuracy, 1).unwrap().to_matrix().unwrap();
     let within =
-        |bytes| Gaussian::<f64>::for_points_within(100, 2, accuracy, 1, Limits::new(bytes));
+        |bytes| Gaussian::<f64>::for_points_with_limits(100, 2, accuracy, 1, Limits::new(bytes));
     assert_eq!(within(8 * usual.len()).unwrap().to_matrix().unwrap(), usual);
     assert_refused(within(8 * usual.len() - 1), &["limit"]);
 }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
 
-use randsketch::distortion::{Measure, Search};
+use randsketch::distortion::{Measure, SizeSearch};
 use randsketch::nalgebra::DMatrix;
 use randsketch::prelude::*;
 use randsketch::sketch::{Fjlt, Gaussian, Sampling, SparseSign, Subspace};
@@ -101,7 +101,7 @@ fn a_sample_is_seeded_and_uniform_over_the_pairs() {
 fn the_result_does_not_depend_on_the_thread_count() {
     let (_, before, after) = sketched_sample(400);
     assert_same_at_any_thread_count(|| {
-        let found = Search::new(0.4).run(&before, Fjlt::new).unwrap();
+        let found = SizeSearch::new(0.4).run(&before, Fjlt::new).unwrap();
         (
             [Measure::new(), Measure::new().sample(30_000)]
                 .map(|measure| measure.compare(&before, &after).unwrap()),
@@ -167,15 +167,18 @@ fn bad_input_is_named() {
     assert_refused(measured.quantile(f64::NAN), &["share is NaN"]);
     assert_refused(measured.histogram(0), &["bins is 0"]);
     assert_refused(measured.histogram(usize::MAX), &["bins"]);
-    assert_refused(Search::new(1.0).run(&good, Gaussian::new), &["epsilon is 1.0"]);
-    assert_refused(Search::new(0.5).attempts(0).run(&good, Gaussian::new), &["attempts is 0"]);
-    assert_refused(Search::new(0.5).run(&points(&[0.0, f64::NAN]), Gaussian::new), &["point 1"]);
+    assert_refused(SizeSearch::new(1.0).run(&good, Gaussian::new), &["epsilon is 1.0"]);
+    assert_refused(SizeSearch::new(0.5).attempts(0).run(&good, Gaussian::new), &["attempts is 0"]);
+    assert_refused(
+        SizeSearch::new(0.5).run(&points(&[0.0, f64::NAN]), Gaussian::new),
+        &["point 1"],
+    );
 }
 
 #[test]
 fn the_search_finds_a_sketch_that_is_checked_and_smaller_than_the_plan() {
     let points = Points::from_vec(normals::<f64>(100 * 500, 1), 500).unwrap();
-    let found = Search::new(0.25).run(&points, Subspace::new).unwrap();
+    let found = SizeSearch::new(0.25).run(&points, Subspace::new).unwrap();
     let ratios = all_ratios(&points, &found.sketch.sketch_points(&points).unwrap());
     assert!(ratios[0] >= 0.75 && ratios[ratios.len() - 1] <= 1.25);
     assert_eq!(found.distortion.pairs(), 4_950);
@@ -185,15 +188,17 @@ fn the_search_finds_a_sketch_that_is_checked_and_smaller_than_the_plan() {
     );
 
     let sparse = to_csr(&patchy::<f32>(60, 2_000, 1));
-    assert!(Search::new(0.25).run(&sparse, SparseSign::new).unwrap().distortion.worst() <= 0.25);
+    assert!(
+        SizeSearch::new(0.25).run(&sparse, SparseSign::new).unwrap().distortion.worst() <= 0.25
+    );
 }
 
 #[test]
 fn a_search_that_finds_nothing_says_how_close_it_came() {
     let basis = DMatrix::<f32>::identity(50, 50);
-    let outcome = Search::new(0.1).run(&basis, Sampling::new);
+    let outcome = SizeSearch::new(0.1).run(&basis, Sampling::new);
     assert!(matches!(outcome, Err(Error::NoSketchFound { max_dim: 50, distortion: 1.0.., .. })));
-    assert_eq!(Search::new(0.001).run(&basis, Subspace::new).unwrap().sketch.output_dim(), 50);
+    assert_eq!(SizeSearch::new(0.001).run(&basis, Subspace::new).unwrap().sketch.output_dim(), 50);
 }
 
 #[test]
@@ -210,6 +215,7 @@ fn progress_counts_up_and_can_cancel() {
     assert!(
         seen.len() > 1 && seen.iter().zip(1..).all(|(report, done)| *report == (done, seen.len()))
     );
-    let cancelled = Search::new(0.5).progress(|_| ControlFlow::Break(())).run(&before, Fjlt::new);
+    let cancelled =
+        SizeSearch::new(0.5).progress(|_| ControlFlow::Break(())).run(&before, Fjlt::new);
     assert_eq!(cancelled.unwrap_err(), Error::Cancelled);
 }

@@ -153,7 +153,7 @@ fn dense_centroids_for_huge_sparse_points_are_refused_before_they_are_made() {
     let huge = CsrMatrix::<f32>::zeros(10, 1 << 40);
     assert_refused(KMeans::new(3).fit(&huge), &["3 dense centroids", "SparseSign"]);
     let small = CsrMatrix::<f32>::zeros(10, 1_000);
-    assert_refused(KMeans::new(3).fit_within(&small, Limits::new(1_000)), &["limit of 1000"]);
+    assert_refused(KMeans::new(3).fit_with_limits(&small, Limits::new(1_000)), &["limit of 1000"]);
     assert_eq!(KMeans::new(3).fit(&small).unwrap().clusters_in_use(), 1);
 }
 

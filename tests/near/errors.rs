@@ -43,10 +43,13 @@ fn a_plan_above_the_limits_is_named() {
         &["1000000000 points", "tables", "above the limit"],
     );
     assert_refused(
-        builder.build_within(&codes, Limits::new(50_000)),
+        builder.build_with_limits(&codes, Limits::new(50_000)),
         &["2000 points", "limit of 50000"],
     );
-    assert_refused(Gf2Index::new_within(&codes, near, 0, Limits::new(50_000)), &["limit of 50000"]);
+    assert_refused(
+        Gf2Index::new_with_limits(&codes, near, 0, Limits::new(50_000)),
+        &["limit of 50000"],
+    );
     assert_refused(
         Jaccard.draw(Draw::new(0.1, 1 << 20, 1 << 20, 0).unwrap()),
         &["above the limit"],
@@ -94,7 +97,7 @@ fn drive_lsh<F: HashFamily>(family: F, near: Near, points: &[&F::Point]) {
     for count in [0, 1, 1_000, usize::MAX] {
         assert!(builder.plan_for(count).map_or(true, |plan| (0.0..=1.0).contains(&plan.rho)));
     }
-    let Ok(mut lsh) = builder.build_within(points.iter().copied(), LIMITS) else { return };
+    let Ok(mut lsh) = builder.build_with_limits(points.iter().copied(), LIMITS) else { return };
     for (point, id) in points.iter().zip(u64::MAX - 200..).take(30) {
         assert!(lsh.near(point).unwrap().is_none_or(|found| found.distance <= near.reach()));
         assert!(lsh.within(point).unwrap().iter().all(|found| found.distance <= near.r()));
@@ -108,7 +111,9 @@ fn drive_ladder<R: Rung>(
     points: &[&<R::Family as HashFamily>::Point],
 ) {
     let builder = Ladder::<R>::builder(family, near.c(), near.delta());
-    let Ok(ladder) = builder.build_within(points.iter().skip(1).copied(), LIMITS) else { return };
+    let Ok(ladder) = builder.build_with_limits(points.iter().skip(1).copied(), LIMITS) else {
+        return;
+    };
     for point in points.iter().take(5) {
         assert!(
             ladder.nearest(point).ok().flatten().is_none_or(|found| found.distance.is_finite())
@@ -134,14 +139,14 @@ proptest! {
         drive_ladder::<Lsh<_>>(Euclidean::new(dim)?, near, &vectors);
         drive_ladder::<Lsh<_>>(Angular::new(dim)?, near, &vectors);
         drive_ladder::<Grid<f64>>(Euclidean::new(dim)?, near, &vectors);
-        if let Ok(grid) = Grid::new_within(&points, near, LIMITS) {
+        if let Ok(grid) = Grid::new_with_limits(&points, near, LIMITS) {
             prop_assert!(points.iter().all(|point| grid.near(point).is_ok_and(|it| it.is_some())));
             prop_assert!(grid.near(&vec![f64::MIN; dim]).is_ok());
         }
         let codes = random_vectors(count, dim, 0);
         drive_lsh(Hamming::new(dim)?, near, &Vec::from_iter(&codes));
         drive_ladder::<Gf2Index>(Hamming::new(dim)?, near, &Vec::from_iter(&codes));
-        if let Ok(index) = Gf2Index::new_within(&codes, near, 0, LIMITS) {
+        if let Ok(index) = Gf2Index::new_with_limits(&codes, near, 0, LIMITS) {
             prop_assert!(codes.iter().all(|code| index.near(code).is_ok_and(|it| it.is_some())));
         }
         let sets = Sets::from_iter(codes.iter().map(|code| Vec::from_iter(code.ones().map(|it| it as u64))));

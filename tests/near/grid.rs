@@ -77,7 +77,7 @@ fn what_cannot_be_built_is_refused_with_its_cell_count() {
     );
     assert_refused(Grid::new(&points(1, 784), near(2.0)), &["cells", "784 dimensions"]);
     assert_refused(
-        Grid::new_within(&points(1_000, 2), near(2.0), Limits::new(50_000)),
+        Grid::new_with_limits(&points(1_000, 2), near(2.0), Limits::new(50_000)),
         &["1.3e4 cells"],
     );
     assert_refused(Grid::new(&points(1, 784), near(1e9)), &["dimension is 784"]);
@@ -85,7 +85,7 @@ fn what_cannot_be_built_is_refused_with_its_cell_count() {
     let side = (1e6 - 1.0) / 40_f64.sqrt();
     let corner = Points::from_vec(vec![-0.381_966 * side; 40], 40).unwrap();
     assert_refused(
-        Grid::new_within(&corner, near(1e6), Limits::new(80_000)),
+        Grid::new_with_limits(&corner, near(1e6), Limits::new(80_000)),
         &["at least 10001 cells"],
     );
 }

@@ -49,7 +49,7 @@ where
     let mut bytes = Vec::new();
     lsh.write_to(&mut bytes).unwrap();
     assert_refused(
-        Lsh::<F>::read_from_within(bytes.as_slice(), Limits::new(9_999)),
+        Lsh::<F>::read_from_with_limits(bytes.as_slice(), Limits::new(9_999)),
         &["limit of 9999"],
     );
     assert_refused(HammingScan::read_from(bytes.as_slice()), &["Lsh<", "HammingScan"]);

@@ -1,7 +1,7 @@
 //! Degenerate, extreme and bad input.
 
 use proptest::prelude::*;
-use randsketch::ann::{Index, Method, Metric, Search};
+use randsketch::ann::{Index, IndexMethod, Metric, Search};
 use randsketch::{Persist, Points};
 
 use crate::support::{assert_refused, normals, seeded};
@@ -14,7 +14,7 @@ fn groups_of_equal_points_give_distinct_ids_and_their_centroids_are_good_queries
         let points = Points::from_vec(normals::<f32>(10 * 30, 1).repeat(copies), 30).unwrap();
         for metric in METRICS {
             let index = Index::builder(metric).build(&points).unwrap();
-            assert_eq!(index.method() == Method::Exact, copies == 100);
+            assert_eq!(index.method() == IndexMethod::Exact, copies == 100);
             for count in [0, 1, 200, 5_000, usize::MAX] {
                 let found = index.search(points.point(3), count).unwrap();
                 assert_eq!(found.len(), count.min(points.len()));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use proptest::prelude::*;
-use randsketch::ann::{Index, Method, Metric, Search};
+use randsketch::ann::{Index, IndexMethod, Metric, Search};
 use randsketch::{Error, Persist, Points, Stage};
 
 use crate::support::{normals, seeded};
@@ -130,7 +130,7 @@ fn retraining_follows_the_points_and_the_new_options() {
     assert_eq!(index.search(points.point(5), 1).unwrap()[0].id, ids[5]);
     assert_eq!(index.get(ids[5]), Some(points.point(5)));
     assert!(ids[..2_000].iter().all(|id| index.remove(*id)));
-    assert_eq!((index.method(), index.measured_recall()), (Method::Exact, 1.0));
+    assert_eq!((index.method(), index.measured_recall()), (IndexMethod::Exact, 1.0));
 }
 
 #[test]

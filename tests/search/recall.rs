@@ -1,7 +1,7 @@
 //! The recall on fresh queries. The truth is the exact scan, which `changes` holds to brute force.
 
 use randsketch::Points;
-use randsketch::ann::{Index, Method, Metric, Search};
+use randsketch::ann::{Index, IndexMethod, Metric, Search};
 
 use crate::support::assert_same_at_any_thread_count;
 use crate::{METRICS, assert_sound, mixture, recall_of, saved, uniform};
@@ -22,7 +22,7 @@ fn every_metric_reaches_the_recall_that_was_asked_for() {
         for metric in METRICS {
             let exact = Index::builder(metric).recall(1.0).build(&points).unwrap();
             let truth = exact.search_batch(&queries, 10).unwrap();
-            assert_eq!(exact.method(), Method::Exact);
+            assert_eq!(exact.method(), IndexMethod::Exact);
             for asked in [0.9, 0.95, 0.99] {
                 let index = Index::builder(metric).recall(asked).build(&points).unwrap();
                 let found = index.search_batch(&queries, 10).unwrap();
@@ -30,7 +30,7 @@ fn every_metric_reaches_the_recall_that_was_asked_for() {
                 let case =
                     format!("{metric:?}, {dim} dimensions, {asked}: {fresh}, reported {reported}");
                 assert!(
-                    matches!(index.method(), Method::Codes { .. }) && reported >= asked,
+                    matches!(index.method(), IndexMethod::Codes { .. }) && reported >= asked,
                     "{case}"
                 );
                 assert!(fresh >= asked - SHORTFALL, "{case}");
@@ -118,7 +118,7 @@ fn an_index_that_grows_from_nothing_keeps_its_recall() {
         }
     }
     assert!(
-        matches!(methods[..], [Method::Exact, Method::Codes { lists: few, .. }, Method::Codes { lists: more, .. }] if few < more)
+        matches!(methods[..], [IndexMethod::Exact, IndexMethod::Codes { lists: few, .. }, IndexMethod::Codes { lists: more, .. }] if few < more)
     );
 }
 

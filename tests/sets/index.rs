@@ -62,7 +62,7 @@ fn found(threshold: f64, shared: u64, union: u64) -> usize {
     let (stored, queries) =
         (sets.iter().step_by(2).collect(), sets.iter().skip(1).step_by(2).collect());
     let index = SetIndex::from_sets(&stored, Banding::new(threshold, 0.01).unwrap(), 0).unwrap();
-    let answers = index.query_sets(&queries);
+    let answers = index.query_batch(&queries);
     for (answer, id) in answers.iter().zip(0..) {
         let distance = 1.0 - shared as f64 / union as f64;
         assert!(answer.iter().all(|found| found.id == id && found.distance == distance));
@@ -116,7 +116,7 @@ fn a_bulk_build_answers_as_single_insertions_do() {
     let banding = Banding::new(0.5, 0.3).unwrap();
     let mut grown = SetIndex::new(banding, 1).unwrap();
     sets.iter().zip(0..).for_each(|(set, id)| grown.insert(id, set).unwrap());
-    let built = || SetIndex::from_sets(&sets, banding, 1).unwrap().query_sets(&sets);
+    let built = || SetIndex::from_sets(&sets, banding, 1).unwrap().query_batch(&sets);
     assert_eq!(built(), Vec::from_iter(sets.iter().map(|set| grown.query(set))));
     assert_same_at_any_thread_count(built);
 }

@@ -76,7 +76,7 @@ proptest! {
         updates in vec((0..3_u64, select(vec![0, 1, -1, i64::MAX, i64::MIN])), 0..8),
     ) {
         let limits = Limits::new(1 << 20);
-        let sketch = Accuracy::new(epsilon, delta).and_then(|accuracy| NormSketch::new_within(accuracy, 0, limits));
+        let sketch = Accuracy::new(epsilon, delta).and_then(|accuracy| NormSketch::new_with_limits(accuracy, 0, limits));
         let Ok(mut sketch) = sketch else {
             prop_assert!(!((0.3..1.0).contains(&epsilon) && delta > 0.0 && delta < 1.0));
             return Ok(());

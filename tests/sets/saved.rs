@@ -72,7 +72,7 @@ fn a_loaded_index_gives_the_same_answers() {
     index.insert(u64::MAX, &[9, 8, 7, 7]).unwrap();
     let mut loaded = reloaded(&index);
     assert_eq!((loaded.len(), loaded.banding()), (index.len(), banding));
-    assert_eq!(loaded.query_sets(&sets), index.query_sets(&sets));
+    assert_eq!(loaded.query_batch(&sets), index.query_batch(&sets));
     assert_eq!(loaded.get(u64::MAX), Some(&[7, 8, 9][..]));
     assert!(loaded.insert(1, &[1]).is_err() && loaded.remove(1) && !loaded.remove(0));
 }
@@ -81,8 +81,11 @@ fn a_loaded_index_gives_the_same_answers() {
 fn what_loading_rebuilds_obeys_the_limits() {
     let limits = Limits::new(100_000);
     let minhash = bytes(&MinHash::new(100_000, 0).unwrap());
-    assert_refused(MinHash::read_from_within(&minhash[..], limits), &["100000 slots", "limit"]);
+    assert_refused(
+        MinHash::read_from_with_limits(&minhash[..], limits),
+        &["100000 slots", "limit"],
+    );
     let index = bytes(&SetIndex::from_sets(&sets(), Banding::new(0.3, 0.01).unwrap(), 0).unwrap());
     assert!(index.len() < limits.max_bytes());
-    assert_refused(SetIndex::read_from_within(&index[..], limits), &["500 sets", "limit"]);
+    assert_refused(SetIndex::read_from_with_limits(&index[..], limits), &["500 sets", "limit"]);
 }

@@ -30,7 +30,7 @@ fn bad_sizes_are_named() {
     assert_refused(FastMinHash::new(0, 0), &["output_dim is 0"]);
     assert_refused(MinHash::new(usize::MAX, 0), &["slots", "limit"]);
     assert_refused(FastMinHash::new((1 << 20) + 1, 0), &["1048577", "1048576"]);
-    assert_refused(MinHash::new_within(1_000, 0, Limits::new(1_000)), &["1000 slots"]);
+    assert_refused(MinHash::new_with_limits(1_000, 0, Limits::new(1_000)), &["1000 slots"]);
     let (fine, absurd) = (Accuracy::new(1e-5, 0.01).unwrap(), Accuracy::new(1e-200, 0.01).unwrap());
     assert_refused(MinHash::for_sets(2, fine, 0), &["limit"]);
     assert_refused(FastMinHash::for_sets(2, fine, 0), &["epsilon is 1e-5"]);

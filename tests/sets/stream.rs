@@ -143,7 +143,10 @@ fn strangers_and_huge_sizes_are_refused() {
     let accuracy = |epsilon| Accuracy::new(epsilon, 0.01).unwrap();
     assert_refused(NormSketch::new(accuracy(1e-5), 0), &["counters", "limit"]);
     assert_refused(NormSketch::new(accuracy(1e-300), 0), &["epsilon is 1e-300"]);
-    assert_refused(NormSketch::new_within(accuracy(0.1), 0, Limits::new(100)), &["21000 bytes"]);
+    assert_refused(
+        NormSketch::new_with_limits(accuracy(0.1), 0, Limits::new(100)),
+        &["21000 bytes"],
+    );
 }
 
 #[test]

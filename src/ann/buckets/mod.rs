@@ -14,8 +14,8 @@ use hashbrown::HashTable;
 use table::{END, Table};
 
 use crate::error::{Error, Result, check_at_most};
-use crate::kernel::parallel;
-use crate::limits::{bytes_of, reserve, zeroed};
+use crate::kernel::{parallel, zeroed};
+use crate::limits::{bytes_of, reserve};
 use crate::progress::{Observer, Stage};
 use crate::random::mix;
 

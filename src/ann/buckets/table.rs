@@ -2,7 +2,8 @@
 
 use super::Key;
 use crate::error::Result;
-use crate::limits::{reserve, zeroed};
+use crate::kernel::zeroed;
+use crate::limits::reserve;
 
 /// Ends a chain.
 pub(super) const END: u32 = u32::MAX;

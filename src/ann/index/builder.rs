@@ -8,7 +8,7 @@ use super::vectors::{Ids, Vectors};
 use super::{Index, Metric};
 use crate::data::Points;
 use crate::error::{Result, check_positive, check_size};
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 use crate::progress::{Observer, Progress};
 use crate::random::DEFAULT_SEED;
 

@@ -9,9 +9,9 @@ use bytemuck::Zeroable;
 use super::Metric;
 use super::vectors::grow;
 use crate::error::Result;
-use crate::kernel::cluster::prefetch_all;
 use crate::kernel::search::{self, AHEAD, BLOCK, Block, Bounds, Candidate, Line, Sieve, Table};
-use crate::limits::{bytes_of, zeroed};
+use crate::kernel::{prefetch_all, zeroed};
+use crate::limits::bytes_of;
 
 /// The standard deviation of a score's estimate, over `scale |v|`: `sqrt(1 - 2/π)`.
 pub(super) const DEVIATION: f32 = 0.603;

@@ -6,9 +6,7 @@ use super::probe::Probe;
 use super::rotation::Rotation;
 use super::vectors::{Vectors, grow};
 use crate::error::Result;
-use crate::kernel::cluster::prefetch_all;
-use crate::kernel::{parallel, vector};
-use crate::limits::zeroed;
+use crate::kernel::{parallel, prefetch_all, vector, zeroed};
 use crate::progress::{Observer, Stage};
 
 /// Where a point's code is.

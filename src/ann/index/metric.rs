@@ -4,8 +4,7 @@ use std::borrow::Cow;
 
 use crate::data::{Points, Shape, overflow};
 use crate::error::{Error, Result};
-use crate::kernel::{parallel, vector};
-use crate::limits::zeroed;
+use crate::kernel::{parallel, vector, zeroed};
 
 /// What "near" means. Under every metric, a smaller distance is nearer.
 ///

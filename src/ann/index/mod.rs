@@ -13,17 +13,12 @@ mod search;
 mod train;
 mod vectors;
 
-pub(crate) mod exports {
-    pub use super::builder::IndexBuilder;
-    pub use super::metric::Metric;
-    pub use super::search::Search;
-    pub use super::{Index, Method};
-}
-
 use std::fmt;
 
-use exports::{IndexBuilder, Metric, Search};
+pub use builder::IndexBuilder;
+pub use metric::Metric;
 use metric::Operand;
+pub use search::Search;
 use train::{Settings, Trained};
 use vectors::Vectors;
 
@@ -77,14 +72,14 @@ pub struct Index {
 /// How an [`Index`] answers its queries at present.
 ///
 /// ```
-/// use randsketch::ann::{Index, Method, Metric};
+/// use randsketch::ann::{Index, IndexMethod, Metric};
 ///
-/// assert_eq!(Index::builder(Metric::Euclidean).build_empty(8)?.method(), Method::Exact);
+/// assert_eq!(Index::builder(Metric::Euclidean).build_empty(8)?.method(), IndexMethod::Exact);
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Method {
+pub enum IndexMethod {
     /// By the true distance to every point.
     Exact,
     /// By the codes of the lists near the query.
@@ -122,9 +117,10 @@ impl Index {
     }
 
     /// How queries are answered.
-    pub fn method(&self) -> Method {
-        self.in_use()
-            .map_or(Method::Exact, |trained| Method::Codes { lists: trained.lists.codes.len() })
+    pub fn method(&self) -> IndexMethod {
+        self.in_use().map_or(IndexMethod::Exact, |trained| IndexMethod::Codes {
+            lists: trained.lists.codes.len(),
+        })
     }
 
     /// The recall that the last training measured on its sample of queries, or 1 if searches are

@@ -13,7 +13,7 @@ use super::rerank::Reranker;
 use super::vectors::Vectors;
 use super::{Metric, Search};
 use crate::ann::Neighbor;
-use crate::kernel::cluster::prefetch_all;
+use crate::kernel::prefetch_all;
 use crate::kernel::search::{BLOCK, Bounds, Sieve, Table, take_at_most, take_least};
 
 /// A normal error is above this many standard deviations 3 times in a million.

@@ -3,9 +3,8 @@
 use super::vectors::Vectors;
 use super::{Metric, Search};
 use crate::ann::{Nearest, Neighbor};
-use crate::kernel::cluster::prefetch_all;
-use crate::kernel::prefetch;
 use crate::kernel::search::Candidate;
+use crate::kernel::{prefetch, prefetch_all};
 
 /// The best points so far, by their gaps, and the candidates that may yet beat them.
 pub(super) struct Reranker<'a> {

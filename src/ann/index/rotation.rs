@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::kernel::cluster::subtract_from_rows;
 use crate::kernel::hadamard::{orthonormal_scale, transform_signed};
 use crate::kernel::search::mix_halves;
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 use crate::random::{Purpose, Stream};
 
 pub(super) const PURPOSE: Purpose = Purpose::new("index rotation");

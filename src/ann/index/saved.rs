@@ -12,8 +12,8 @@ use super::train::{MOST_QUERIES, Settings, Trained};
 use super::vectors::{Ids, Vectors};
 use super::{Index, Metric};
 use crate::error::Result;
-use crate::kernel::parallel;
-use crate::limits::{bytes_of, zeroed};
+use crate::kernel::{parallel, zeroed};
+use crate::limits::bytes_of;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 /// In the order of their saved numbers.

@@ -7,8 +7,8 @@ use super::probe::Effort;
 use super::vectors::Vectors;
 use crate::data::Points;
 use crate::error::{Error, Result, check_at_most, check_positive};
+use crate::kernel::zeroed;
 use crate::kmeans::{self, KMeans};
-use crate::limits::zeroed;
 use crate::progress::{Observer, Stage};
 use crate::random::{Purpose, Stream};
 

@@ -6,8 +6,8 @@ use std::hash::{BuildHasher, RandomState};
 use hashbrown::HashTable;
 
 use crate::error::{Error, Result, check_at_most};
-use crate::kernel::parallel;
-use crate::limits::{bytes_of, zeroed};
+use crate::kernel::{parallel, zeroed};
+use crate::limits::bytes_of;
 use crate::random::mix;
 
 /// Ids by slot, and slots by id.

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
-use super::family::{HashFamily, sealed::Flat};
+use super::family::HashFamily;
+use super::family::sealed::Flat;
 use crate::ann::Neighbor;
 use crate::error::{Error, Result};
 use crate::limits::reserve;

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::collection::{Collection, sorted};
 use super::family::{Hamming, HashFamily};
-use super::rung::{Rung, sealed::Search};
+use super::rung::Rung;
+use super::rung::sealed::Search;
 use super::saved::{SEARCH, SavedRung, decode_whole, encode_whole};
 use super::scan::HammingScan;
 use crate::ann::{Near, Neighbor};
 use crate::bounds::Gf2Size;
-use crate::bounds::bits::Gf2Law;
+use crate::bounds::gf2::Gf2Law;
 use crate::error::Result;
 use crate::kernel::bits::scan::Codes;
 use crate::limits::Limits;
@@ -84,11 +85,16 @@ impl Gf2Index {
     /// If `c * r` is not below the points' length, or the codes and the matrix are above the
     /// default [`Limits`].
     pub fn new(points: &BitVectors, near: Near, seed: u64) -> Result<Self> {
-        Self::new_within(points, near, seed, Limits::default())
+        Self::new_with_limits(points, near, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(points: &BitVectors, near: Near, seed: u64, limits: Limits) -> Result<Self> {
+    pub fn new_with_limits(
+        points: &BitVectors,
+        near: Near,
+        seed: u64,
+        limits: Limits,
+    ) -> Result<Self> {
         near.check_range(points.dim() as f64)?;
         Self::over(
             Arc::new(Collection::new(Hamming::new(points.dim())?, points)?),
@@ -115,7 +121,8 @@ impl Gf2Index {
         let (coder, scan) = match method {
             Gf2Method::Exact => (None, HammingScan::from_fn(len, dim, point)?),
             Gf2Method::Codes(Gf2Size { probability, output_dim, threshold }) => {
-                let map = Gf2Bernoulli::new_within(dim, output_dim, probability, seed, limits)?;
+                let map =
+                    Gf2Bernoulli::new_with_limits(dim, output_dim, probability, seed, limits)?;
                 let scan = HammingScan::new(&map.sketch_each(len, point)?)?;
                 (Some((map, threshold)), scan)
             }

@@ -11,7 +11,8 @@ use statrs::function::gamma::ln_gamma;
 use super::collection::{Collection, sorted};
 use super::family::{Euclidean, HashFamily, floor};
 use super::lists::Lists;
-use super::rung::{Rung, sealed::Search};
+use super::rung::Rung;
+use super::rung::sealed::Search;
 use super::saved::{SavedRung, decode_whole, encode_whole};
 use crate::ann::{Near, Neighbor};
 use crate::error::{Error, Result, check_at_most};
@@ -153,11 +154,11 @@ impl<T: Real> Grid<T> {
     /// If a value is not finite, or so large that rounding swamps `r`; or if the cells are above the
     /// default [`Limits`]. That error gives their number.
     pub fn new(points: &Points<'_, T>, near: Near) -> Result<Self> {
-        Self::new_within(points, near, Limits::default())
+        Self::new_with_limits(points, near, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(points: &Points<'_, T>, near: Near, limits: Limits) -> Result<Self> {
+    pub fn new_with_limits(points: &Points<'_, T>, near: Near, limits: Limits) -> Result<Self> {
         check_expected_cells(points.len(), points.dim(), near, limits)?;
         let points = Collection::new(Euclidean::new(points.dim())?, points)?;
         points.check_resolves(near.r())?;

@@ -10,7 +10,8 @@ use hashbrown::hash_table::Entry;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::collection::{Collection, prepare_point};
-use super::family::{HashFamily, sealed::Flat};
+use super::family::HashFamily;
+use super::family::sealed::Flat;
 use super::rung::Rung;
 use super::saved::{SavedRung, decode_near, decode_points, encode_near, encode_points};
 use crate::ann::{Near, Neighbor};
@@ -114,11 +115,11 @@ impl<R: Rung> LadderBuilder<R> {
         &self,
         points: impl IntoIterator<Item = &'a <R::Family as HashFamily>::Point>,
     ) -> Result<Ladder<R>> {
-        self.build_within(points, Limits::default())
+        self.build_with_limits(points, Limits::default())
     }
 
     /// As [`build`](Self::build), under other limits.
-    pub fn build_within<'a>(
+    pub fn build_with_limits<'a>(
         &self,
         points: impl IntoIterator<Item = &'a <R::Family as HashFamily>::Point>,
         limits: Limits,

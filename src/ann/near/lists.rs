@@ -1,7 +1,8 @@
 //! Fixed lists of ids in one flat buffer, where an id may be in many lists.
 
 use crate::error::{Result, check_at_most};
-use crate::limits::{bytes_of, zeroed};
+use crate::kernel::zeroed;
+use crate::limits::bytes_of;
 
 #[derive(Clone)]
 pub(super) struct Lists {

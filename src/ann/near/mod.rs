@@ -12,14 +12,11 @@ mod saved;
 mod scan;
 mod tags;
 
-pub(crate) mod exports {
-    pub use super::family::{self, HashFamily};
-    pub use super::gf2::{Gf2Index, Gf2Method};
-    pub use super::grid::Grid;
-    pub use super::ladder::{Ladder, LadderBuilder};
-    pub use super::lsh::{Lsh, LshBuilder, LshPlan};
-    pub use super::rung::Rung;
-    pub use super::scan::HammingScan;
-    pub use super::tags::TagIndex;
-    pub use crate::bounds::bits::Near;
-}
+pub use family::HashFamily;
+pub use gf2::{Gf2Index, Gf2Method};
+pub use grid::Grid;
+pub use ladder::{Ladder, LadderBuilder};
+pub use lsh::{Lsh, LshBuilder, LshPlan};
+pub use rung::Rung;
+pub use scan::HammingScan;
+pub use tags::TagIndex;

@@ -6,8 +6,7 @@ use super::lists::Lists;
 use crate::ann::{Nearest, Neighbor};
 use crate::data::bits::{Tags, check_tag};
 use crate::error::Result;
-use crate::kernel::parallel;
-use crate::limits::zeroed;
+use crate::kernel::{parallel, zeroed};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 /// Top-k search over the tags of [`FlyHash`](crate::sketch::FlyHash), through a list of the tags

@@ -150,7 +150,7 @@ impl SetIndex {
     }
 
     /// The answer to each [`query`](Self::query), on all threads.
-    pub fn query_sets(&self, sets: &Sets<'_>) -> Vec<Vec<Neighbor>> {
+    pub fn query_batch(&self, sets: &Sets<'_>) -> Vec<Vec<Neighbor>> {
         let answers = parallel::map(parallel::blocks(sets.len(), RUN), |run| {
             Vec::from_iter(run.map(|index| self.query(sets.set(index))))
         });
@@ -208,7 +208,7 @@ impl Stored for SetIndex {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let (banding, seed) = (Banding::decode(reader)?, reader.seed(Scheme::MinHash.purpose())?);
-        let minhash = MinHash::new_within(banding.slots(), seed, reader.limits())?;
+        let minhash = MinHash::new_with_limits(banding.slots(), seed, reader.limits())?;
         let ids: Vec<u64> = reader.array()?;
         reader.limits().check(
             Buckets::bytes(banding.bands(), ids.len()) + bytes_of::<Box<[u64]>>(ids.len(), 1),

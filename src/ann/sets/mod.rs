@@ -6,7 +6,3 @@ mod index;
 pub use banding::Banding;
 pub(crate) use banding::band_key;
 pub use index::SetIndex;
-
-pub(crate) mod exports {
-    pub use super::{Banding, SetIndex};
-}

@@ -6,8 +6,8 @@ use std::slice::ChunksExact;
 
 use super::view::{Bits, check_unused_bits};
 use crate::error::{Error, Result, check_positive, check_size};
-use crate::kernel::parallel;
-use crate::limits::{reserve, zeroed};
+use crate::kernel::{parallel, zeroed};
+use crate::limits::reserve;
 
 /// Bit vectors of one length, in one flat buffer. Each takes its packed bytes and one more.
 ///

@@ -6,11 +6,8 @@ mod tags;
 mod vector;
 mod view;
 
+pub use batch::{BitVectors, BitVectorsIter};
 pub use tags::Tags;
 pub(crate) use tags::check_tag;
-
-pub(crate) mod exports {
-    pub use super::batch::{BitVectors, BitVectorsIter};
-    pub use super::vector::BitVector;
-    pub use super::view::Bits;
-}
+pub use vector::BitVector;
+pub use view::Bits;

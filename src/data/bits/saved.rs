@@ -1,7 +1,6 @@
 //! The saved forms of bits and tags.
 
-use super::exports::{BitVector, BitVectors};
-use super::{Tags, check_tag};
+use super::{BitVector, BitVectors, Tags, check_tag};
 use crate::error::{Result, check_positive};
 use crate::limits::bytes_of;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};

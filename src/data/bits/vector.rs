@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::view::{Bits, check_unused_bits};
 use crate::error::{Result, check_index, check_size};
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 
 /// A fixed number of packed bits. It dereferences to [`Bits`], which has the methods.
 ///

@@ -6,7 +6,3 @@ mod overlap;
 pub use batch::Sets;
 pub use overlap::jaccard;
 pub(crate) use overlap::{ascending, is_ascending, jaccard_at_least, jaccard_of_ascending};
-
-pub(crate) mod exports {
-    pub use super::Sets;
-}

@@ -10,8 +10,8 @@ use fearless_simd::prelude::*;
 
 use super::{set_bits, word_at};
 use crate::error::Result;
-use crate::kernel::{parallel, with_simd};
-use crate::limits::{bytes_of, reserve, zeroed};
+use crate::kernel::{parallel, with_simd, zeroed};
+use crate::limits::{bytes_of, reserve};
 
 /// The codes in a block.
 const BLOCK: usize = 64;

@@ -8,8 +8,8 @@ use fearless_simd::prelude::*;
 use super::set_bits;
 use crate::error::Result;
 use crate::kernel::vector::load;
-use crate::kernel::{Element, Vector, parallel, with_simd};
-use crate::limits::{bytes_of, zeroed};
+use crate::kernel::{Element, Vector, parallel, with_simd, zeroed};
+use crate::limits::bytes_of;
 
 /// The points in a tile.
 pub(crate) const TILE: usize = 16;

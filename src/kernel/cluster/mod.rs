@@ -5,5 +5,5 @@ mod rows;
 mod trials;
 
 pub(crate) use nearest::{Found, LANES, Scores, nearest_by, nearest_dense};
-pub(crate) use rows::{add_offset, prefetch_all, sparse_product, subtract_from_rows};
+pub(crate) use rows::{add_offset, sparse_product, subtract_from_rows};
 pub(crate) use trials::{TRIALS, try_centres};

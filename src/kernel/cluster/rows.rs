@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use crate::kernel::vector::load;
-use crate::kernel::{Element, LINE, Vector, precompiled, prefetch, with_simd};
+use crate::kernel::{Element, Vector, precompiled, with_simd};
 
 precompiled! {
     /// Writes each of the flat `rows`, less `centre`, over the start of `output`.
@@ -15,12 +15,6 @@ precompiled! {
     /// Writes the product of a sparse row and a row-major `panel` over `output`, whose length is the
     /// panel's width and a multiple of [`LANES`](super::LANES).
     pub(crate) fn sparse_product<T>(columns: &[usize], values: &[T], panel: &[T], output: &mut [T]) = product_at_level;
-}
-
-/// Starts loading every cache line of `values`.
-#[inline(always)]
-pub(crate) fn prefetch_all<T>(values: &[T]) {
-    (0..values.len()).step_by(LINE / size_of::<T>()).for_each(|index| prefetch(values, index));
 }
 
 fn subtract<T: Element>(rows: &[T], centre: &[T], output: &mut [T]) {

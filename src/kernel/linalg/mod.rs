@@ -10,10 +10,9 @@ mod sparse;
 #[cfg(test)]
 mod testing;
 
-use nalgebra::DMatrix;
-
 pub(crate) use factor::{Svd, cholesky, solve_upper, solve_upper_transposed};
 pub(crate) use householder::{Reflections, Scaled, absorb_diagonal, triangularize};
+use nalgebra::DMatrix;
 pub(crate) use norms::{norm, row_norms};
 pub(crate) use pass::{Need, Pass, residual_pass};
 pub(crate) use product::{is_transpose, product, product_into, product_terms};
@@ -21,7 +20,7 @@ pub(crate) use select::{Weighted, select_rows, to_dense};
 
 use super::{View, ViewMut};
 use crate::error::Result;
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 use crate::real::Real;
 
 /// A matrix of zeros.
@@ -78,21 +77,4 @@ fn run<T>(matrix: View<'_, T>, row: usize) -> &[T] {
 #[inline(always)]
 fn run_mut<T>(column: faer::ColMut<'_, T>) -> &mut [T] {
     column.try_as_col_major_mut().expect("the entries of a column are adjacent").as_slice_mut()
-}
-
-/// Starts streaming the line `ahead` values past `values[index]`, which need not exist, to the
-/// second-level cache. Fetching it to the first, as [`prefetch`](super::prefetch) does, evicts the
-/// vectors in use and slows a pass over a column-major matrix by 8%.
-#[inline(always)]
-#[allow(unsafe_code)]
-pub(super) fn stream_ahead<T>(values: &[T], index: usize, ahead: isize) {
-    let index = index.wrapping_add_signed(ahead);
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch reads nothing and cannot fault at any address, and x86-64 always has it.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(index).cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    super::prefetch(values, index);
 }

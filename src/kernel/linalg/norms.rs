@@ -7,8 +7,7 @@ use super::{Order, run};
 use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
 use crate::kernel::vector::{dot_in, root_of, scaled_norm};
-use crate::kernel::{Element, View, parallel, with_simd};
-use crate::limits::zeroed;
+use crate::kernel::{Element, View, parallel, with_simd, zeroed};
 
 /// The norm of a vector.
 pub(crate) fn norm<T: Element>(values: &[T]) -> f64 {

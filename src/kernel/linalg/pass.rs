@@ -10,13 +10,14 @@ use fearless_simd::prelude::*;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use super::{Order, Scaled, product_terms, run, stream_ahead};
+use super::{Order, Scaled, product_terms, run};
 use crate::data::{Layout, MatrixRef, sparse_row, sparse_row_within};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply, view_of};
 use crate::kernel::vector::{add_scaled, dot_in, load, load_padded};
-use crate::kernel::{Aligned, Element, Vector, View, ViewMut, parallel, with_simd};
-use crate::limits::zeroed;
+use crate::kernel::{
+    Aligned, Element, Vector, View, ViewMut, parallel, stream_ahead, with_simd, zeroed,
+};
 
 /// What a pass gives for each column of `x`.
 pub(crate) struct Pass<T> {

@@ -3,11 +3,11 @@
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use super::{Order, run, stream_ahead, zeros};
+use super::{Order, run, zeros};
 use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
 use crate::kernel::dense::row_slice;
-use crate::kernel::{Element, View, parallel};
+use crate::kernel::{Element, View, parallel, stream_ahead};
 
 /// A row, and what to multiply it by.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,11 +5,10 @@ mod compare;
 mod independent;
 mod rounds;
 
-use fearless_simd::prelude::*;
-use fearless_simd::u64x8;
-
 pub(crate) use ascii::{push_ascii_words, push_word_starts};
 pub(crate) use compare::{count_equal, count_shared};
+use fearless_simd::prelude::*;
+use fearless_simd::u64x8;
 pub(crate) use independent::{TILE_SLOTS, Tile, absorb_independent};
 pub(crate) use rounds::{MAX_ROUND_SLOTS, absorb_in_rounds};
 

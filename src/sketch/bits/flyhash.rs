@@ -9,8 +9,8 @@ use crate::data::bits::{Tags, check_tag};
 use crate::data::{Points, check_finite_vector};
 use crate::error::{Result, check_at_most, check_positive, check_size};
 use crate::kernel::bits::winners::{TILE, Wiring};
-use crate::kernel::{Aligned, Element, parallel, precompiled};
-use crate::limits::{Limits, zeroed};
+use crate::kernel::{Aligned, Element, parallel, precompiled, zeroed};
+use crate::limits::Limits;
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
@@ -58,11 +58,16 @@ impl<T: Real> FlyHash<T> {
     /// # Errors
     /// If a size is 0 or above `u32::MAX`, or the cells are above the default [`Limits`].
     pub fn new(input_dim: usize, cells: usize, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, cells, seed, Limits::default())
+        Self::new_with_limits(input_dim, cells, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(input_dim: usize, cells: usize, seed: u64, limits: Limits) -> Result<Self> {
+    pub fn new_with_limits(
+        input_dim: usize,
+        cells: usize,
+        seed: u64,
+        limits: Limits,
+    ) -> Result<Self> {
         let wiring = wire(input_dim, cells, seed, limits)?;
         let winners = cells.div_ceil(20);
         Ok(Self { input_dim, cells, winners, seed, wiring, element: PhantomData })
@@ -204,6 +209,6 @@ impl<T: Real> Stored for FlyHash<T> {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let (input_dim, cells, seed) = (reader.size()?, reader.size()?, reader.seed(CELLS)?);
-        Self::new_within(input_dim, cells, seed, reader.limits())?.with_winners(reader.size()?)
+        Self::new_with_limits(input_dim, cells, seed, reader.limits())?.with_winners(reader.size()?)
     }
 }

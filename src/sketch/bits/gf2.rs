@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::differing_share;
-use crate::bounds::bits::{Gf2Law, Near};
+use crate::accuracy::Near;
+use crate::bounds::gf2::Gf2Law;
 use crate::error::{Error, Result, check_index, check_positive, check_size};
 use crate::kernel::bits::packed;
 use crate::kernel::{Aligned, LINE, parallel};
@@ -61,11 +62,11 @@ impl Gf2Bernoulli {
     /// If a dimension is 0, `p` is not strictly between 0 and 1/2, or the matrix is above the
     /// default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, p: f64, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, output_dim, p, seed, Limits::default())
+        Self::new_with_limits(input_dim, output_dim, p, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(
+    pub fn new_with_limits(
         input_dim: usize,
         output_dim: usize,
         p: f64,
@@ -105,11 +106,11 @@ impl Gf2Bernoulli {
     /// As for [`new`](Self::new); if `c * r` is not below `input_dim`; and if the size needed is
     /// above `input_dim`. That error names the smallest epsilon, here `c - 1`, that would fit.
     pub fn for_near(input_dim: usize, point_count: usize, near: Near, seed: u64) -> Result<Self> {
-        Self::for_near_within(input_dim, point_count, near, seed, Limits::default())
+        Self::for_near_with_limits(input_dim, point_count, near, seed, Limits::default())
     }
 
     /// As [`for_near`](Self::for_near), under other limits.
-    pub fn for_near_within(
+    pub fn for_near_with_limits(
         input_dim: usize,
         point_count: usize,
         near: Near,
@@ -119,7 +120,7 @@ impl Gf2Bernoulli {
         check_positive("input_dim", input_dim)?;
         near.check_range(input_dim as f64)?;
         let size = Gf2Law::plan(input_dim, point_count, near)?;
-        Self::new_within(input_dim, size.output_dim, size.probability, seed, limits)
+        Self::new_with_limits(input_dim, size.output_dim, size.probability, seed, limits)
     }
 
     /// The memory that the matrix takes.
@@ -246,6 +247,6 @@ impl Stored for Gf2Bernoulli {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let (input_dim, output_dim, seed) = (reader.size()?, reader.size()?, reader.seed(ENTRIES)?);
-        Self::new_within(input_dim, output_dim, reader.value()?, seed, reader.limits())
+        Self::new_with_limits(input_dim, output_dim, reader.value()?, seed, reader.limits())
     }
 }

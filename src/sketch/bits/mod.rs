@@ -5,17 +5,13 @@ mod gf2;
 mod sampling;
 mod simhash;
 
+pub use flyhash::FlyHash;
+pub use gf2::Gf2Bernoulli;
+pub use sampling::BitSampling;
+pub use simhash::SimHash;
 pub(crate) use simhash::in_range;
 
-pub(crate) mod exports {
-    pub use super::flyhash::FlyHash;
-    pub use super::gf2::Gf2Bernoulli;
-    pub use super::sampling::BitSampling;
-    pub use super::simhash::SimHash;
-    pub use crate::data::bits::Tags;
-}
-
-use crate::data::bits::exports::Bits;
+use crate::data::bits::Bits;
 use crate::error::{Error, Position, Result, check_size};
 
 /// The share of bits in which two sketches of `output_dim` bits differ.

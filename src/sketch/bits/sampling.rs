@@ -7,7 +7,8 @@ use crate::accuracy::Accuracy;
 use crate::bounds::bits::plan_bits;
 use crate::error::{Result, check_index, check_positive, check_size};
 use crate::kernel::bits::packed;
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::zeroed;
+use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 use crate::{BitVector, BitVectors, Bits, Sketch};
@@ -54,11 +55,11 @@ impl BitSampling {
     /// # Errors
     /// If a dimension is 0, or the indices are above the default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, output_dim, seed, Limits::default())
+        Self::new_with_limits(input_dim, output_dim, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(
+    pub fn new_with_limits(
         input_dim: usize,
         output_dim: usize,
         seed: u64,
@@ -91,18 +92,18 @@ impl BitSampling {
         accuracy: Accuracy,
         seed: u64,
     ) -> Result<Self> {
-        Self::for_points_within(input_dim, point_count, accuracy, seed, Limits::default())
+        Self::for_points_with_limits(input_dim, point_count, accuracy, seed, Limits::default())
     }
 
     /// As [`for_points`](Self::for_points), under other limits.
-    pub fn for_points_within(
+    pub fn for_points_with_limits(
         input_dim: usize,
         point_count: usize,
         accuracy: Accuracy,
         seed: u64,
         limits: Limits,
     ) -> Result<Self> {
-        Self::new_within(input_dim, plan_bits(input_dim, point_count, accuracy)?, seed, limits)
+        Self::new_with_limits(input_dim, plan_bits(input_dim, point_count, accuracy)?, seed, limits)
     }
 
     /// The number of bits in an input.
@@ -183,6 +184,6 @@ impl Stored for BitSampling {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let (input_dim, output_dim, seed) = (reader.size()?, reader.size()?, reader.seed(INDICES)?);
-        Self::new_within(input_dim, output_dim, seed, reader.limits())
+        Self::new_with_limits(input_dim, output_dim, seed, reader.limits())
     }
 }

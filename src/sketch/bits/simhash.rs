@@ -62,18 +62,21 @@ impl<T: Real> SimHash<T> {
     /// # Errors
     /// If a dimension is 0, or the matrix is above the default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, output_dim, seed, Limits::default())
+        Self::new_with_limits(input_dim, output_dim, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(
+    pub fn new_with_limits(
         input_dim: usize,
         output_dim: usize,
         seed: u64,
         limits: Limits,
     ) -> Result<Self> {
         let own_seed = Stream::new(seed, PLANES, 0).word();
-        Ok(Self { planes: Gaussian::new_within(input_dim, output_dim, own_seed, limits)?, seed })
+        Ok(Self {
+            planes: Gaussian::new_with_limits(input_dim, output_dim, own_seed, limits)?,
+            seed,
+        })
     }
 
     /// The sketch that keeps every angle among `point_count` vectors within `accuracy`.
@@ -87,11 +90,11 @@ impl<T: Real> SimHash<T> {
         accuracy: Accuracy,
         seed: u64,
     ) -> Result<Self> {
-        Self::for_points_within(input_dim, point_count, accuracy, seed, Limits::default())
+        Self::for_points_with_limits(input_dim, point_count, accuracy, seed, Limits::default())
     }
 
     /// As [`for_points`](Self::for_points), under other limits.
-    pub fn for_points_within(
+    pub fn for_points_with_limits(
         input_dim: usize,
         point_count: usize,
         accuracy: Accuracy,
@@ -100,7 +103,12 @@ impl<T: Real> SimHash<T> {
     ) -> Result<Self> {
         check_positive("input_dim", input_dim)?;
         let input_bits = input_dim.saturating_mul(8 * size_of::<T>());
-        Self::new_within(input_dim, plan_bits(input_bits, point_count, accuracy)?, seed, limits)
+        Self::new_with_limits(
+            input_dim,
+            plan_bits(input_bits, point_count, accuracy)?,
+            seed,
+            limits,
+        )
     }
 
     /// The number of coordinates in an input.
@@ -245,6 +253,6 @@ impl<T: Real> Stored for SimHash<T> {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let (input_dim, output_dim, seed) = (reader.size()?, reader.size()?, reader.seed(PLANES)?);
-        Self::new_within(input_dim, output_dim, seed, reader.limits())
+        Self::new_with_limits(input_dim, output_dim, seed, reader.limits())
     }
 }

@@ -8,8 +8,8 @@ use crate::bounds::law::Law;
 use crate::data::MatrixRef;
 use crate::error::{Result, check_at_most};
 use crate::kernel::hadamard::{orthonormal_scale, transform_signed, transform_signed_from};
-use crate::kernel::{Aligned, LINE, parallel, precompiled};
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::{Aligned, LINE, parallel, precompiled, zeroed};
+use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
 use crate::store::{Kind, Reader, Stored, Writer};
@@ -57,11 +57,11 @@ impl<T: Real> Fjlt<T> {
     /// If a dimension is 0, `output_dim` is above the padded `input_dim`, or the signs are above
     /// the default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, output_dim, seed, Limits::default())
+        Self::new_with_limits(input_dim, output_dim, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(
+    pub fn new_with_limits(
         input_dim: usize,
         output_dim: usize,
         seed: u64,
@@ -81,11 +81,11 @@ impl<T: Real> Fjlt<T> {
         accuracy: Accuracy,
         seed: u64,
     ) -> Result<Self> {
-        Self::for_points_within(input_dim, point_count, accuracy, seed, Limits::default())
+        Self::for_points_with_limits(input_dim, point_count, accuracy, seed, Limits::default())
     }
 
     /// As [`for_points`](Self::for_points), under other limits.
-    pub fn for_points_within(
+    pub fn for_points_with_limits(
         input_dim: usize,
         point_count: usize,
         accuracy: Accuracy,

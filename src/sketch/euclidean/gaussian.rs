@@ -43,11 +43,11 @@ impl<T: Real> Gaussian<T> {
     /// # Errors
     /// If a dimension is 0, or the matrix is above the default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, output_dim, seed, Limits::default())
+        Self::new_with_limits(input_dim, output_dim, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(
+    pub fn new_with_limits(
         input_dim: usize,
         output_dim: usize,
         seed: u64,
@@ -68,18 +68,18 @@ impl<T: Real> Gaussian<T> {
         accuracy: Accuracy,
         seed: u64,
     ) -> Result<Self> {
-        Self::for_points_within(input_dim, point_count, accuracy, seed, Limits::default())
+        Self::for_points_with_limits(input_dim, point_count, accuracy, seed, Limits::default())
     }
 
     /// As [`for_points`](Self::for_points), under other limits.
-    pub fn for_points_within(
+    pub fn for_points_with_limits(
         input_dim: usize,
         point_count: usize,
         accuracy: Accuracy,
         seed: u64,
         limits: Limits,
     ) -> Result<Self> {
-        Self::new_within(
+        Self::new_with_limits(
             input_dim,
             Law::Gaussian.plan(input_dim, point_count, accuracy)?,
             seed,
@@ -101,6 +101,6 @@ impl<T: Real> Stored for Gaussian<T> {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let Parameters { input_dim, output_dim, seed } = Parameters::decode(reader, ENTRIES)?;
-        Self::new_within(input_dim, output_dim, seed, reader.limits())
+        Self::new_with_limits(input_dim, output_dim, seed, reader.limits())
     }
 }

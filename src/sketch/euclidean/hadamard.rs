@@ -3,8 +3,7 @@
 use crate::data::{check_finite_vector, overflow};
 use crate::error::{Error, Position, Result};
 use crate::kernel::hadamard::{orthonormal_scale, transform, transform_if_harmless};
-use crate::kernel::{precompiled, vector};
-use crate::limits::zeroed;
+use crate::kernel::{precompiled, vector, zeroed};
 use crate::real::Real;
 
 /// The orthonormal Walsh-Hadamard transform, in place, in natural (Sylvester) order.

@@ -10,8 +10,8 @@ use crate::data::{
     MatrixRef, Points, Shape, check_finite, check_finite_vector, overflow, sparse_row_within,
 };
 use crate::error::{Error, Position, Result, check_index, check_positive, check_size};
-use crate::kernel::{parallel, precompiled, vector};
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::{parallel, precompiled, vector, zeroed};
+use crate::limits::{Limits, bytes_of};
 use crate::random::Purpose;
 use crate::real::Real;
 use crate::store::{Reader, Writer};

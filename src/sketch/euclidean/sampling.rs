@@ -1,12 +1,12 @@
 //! Uniform sampling of coordinates.
 
-use super::operator::{Column, Operator, Parameters, linear_sketch};
 use std::ops::Range;
 
+use super::operator::{Column, Operator, Parameters, linear_sketch};
 use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
-use crate::kernel::{parallel, precompiled};
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::{parallel, precompiled, zeroed};
+use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
 use crate::store::{Kind, Reader, Stored, Writer};
@@ -41,11 +41,11 @@ impl<T: Real> Sampling<T> {
     /// # Errors
     /// If a dimension is 0, or the indices are above the default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, output_dim, seed, Limits::default())
+        Self::new_with_limits(input_dim, output_dim, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(
+    pub fn new_with_limits(
         input_dim: usize,
         output_dim: usize,
         seed: u64,
@@ -81,7 +81,7 @@ impl<T: Real> Stored for Sampling<T> {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let Parameters { input_dim, output_dim, seed } = Parameters::decode(reader, COORDINATES)?;
-        Self::new_within(input_dim, output_dim, seed, reader.limits())
+        Self::new_with_limits(input_dim, output_dim, seed, reader.limits())
     }
 }
 

@@ -5,9 +5,9 @@ use super::operator::{Operator, Parameters, linear_sketch};
 use crate::accuracy::Accuracy;
 use crate::bounds::law::Law;
 use crate::error::{Result, check_at_most};
-use crate::kernel::ViewMut;
 use crate::kernel::orthonormal::orthonormal_basis;
-use crate::limits::{Limits, bytes_of, zeroed};
+use crate::kernel::{ViewMut, zeroed};
+use crate::limits::{Limits, bytes_of};
 use crate::random::Purpose;
 use crate::real::Real;
 use crate::store::{Kind, Reader, Stored, Writer};
@@ -47,11 +47,11 @@ impl<T: Real> Subspace<T> {
     /// If a dimension is 0, `output_dim` is above `input_dim`, or the matrix and its working copy
     /// are above the default [`Limits`].
     pub fn new(input_dim: usize, output_dim: usize, seed: u64) -> Result<Self> {
-        Self::new_within(input_dim, output_dim, seed, Limits::default())
+        Self::new_with_limits(input_dim, output_dim, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(
+    pub fn new_with_limits(
         input_dim: usize,
         output_dim: usize,
         seed: u64,
@@ -79,18 +79,18 @@ impl<T: Real> Subspace<T> {
         accuracy: Accuracy,
         seed: u64,
     ) -> Result<Self> {
-        Self::for_points_within(input_dim, point_count, accuracy, seed, Limits::default())
+        Self::for_points_with_limits(input_dim, point_count, accuracy, seed, Limits::default())
     }
 
     /// As [`for_points`](Self::for_points), under other limits.
-    pub fn for_points_within(
+    pub fn for_points_with_limits(
         input_dim: usize,
         point_count: usize,
         accuracy: Accuracy,
         seed: u64,
         limits: Limits,
     ) -> Result<Self> {
-        Self::new_within(
+        Self::new_with_limits(
             input_dim,
             Law::Subspace { input_dim }.plan(input_dim, point_count, accuracy)?,
             seed,
@@ -112,6 +112,6 @@ impl<T: Real> Stored for Subspace<T> {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let Parameters { input_dim, output_dim, seed } = Parameters::decode(reader, ENTRIES)?;
-        Self::new_within(input_dim, output_dim, seed, reader.limits())
+        Self::new_with_limits(input_dim, output_dim, seed, reader.limits())
     }
 }

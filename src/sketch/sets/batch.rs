@@ -5,8 +5,8 @@ use std::fmt;
 use super::{Origin, SignatureView, Signer};
 use crate::data::sets::Sets;
 use crate::error::Result;
-use crate::kernel::parallel;
-use crate::limits::{reserve, zeroed};
+use crate::kernel::{parallel, zeroed};
+use crate::limits::reserve;
 use crate::progress::{Observer, Stage};
 
 /// The signatures of many sets in one flat buffer, at 4 bytes a slot and 12 more a signature.

@@ -48,11 +48,11 @@ impl MinHash {
     /// # Errors
     /// If `output_dim` is 0, or needs more memory than the default [`Limits`].
     pub fn new(output_dim: usize, seed: u64) -> Result<Self> {
-        Self::new_within(output_dim, seed, Limits::default())
+        Self::new_with_limits(output_dim, seed, Limits::default())
     }
 
     /// As [`new`](Self::new), under other limits.
-    pub fn new_within(output_dim: usize, seed: u64, limits: Limits) -> Result<Self> {
+    pub fn new_with_limits(output_dim: usize, seed: u64, limits: Limits) -> Result<Self> {
         check_positive("output_dim", output_dim)?;
         let count = output_dim.div_ceil(TILE_SLOTS);
         limits.check(
@@ -73,17 +73,17 @@ impl MinHash {
     /// # Errors
     /// If they need more memory than the default [`Limits`].
     pub fn for_sets(set_count: usize, accuracy: Accuracy, seed: u64) -> Result<Self> {
-        Self::for_sets_within(set_count, accuracy, seed, Limits::default())
+        Self::for_sets_with_limits(set_count, accuracy, seed, Limits::default())
     }
 
     /// As [`for_sets`](Self::for_sets), under other limits.
-    pub fn for_sets_within(
+    pub fn for_sets_with_limits(
         set_count: usize,
         accuracy: Accuracy,
         seed: u64,
         limits: Limits,
     ) -> Result<Self> {
-        Self::new_within(minhash_dim(set_count, accuracy)?, seed, limits)
+        Self::new_with_limits(minhash_dim(set_count, accuracy)?, seed, limits)
     }
 
     /// Sketches every set, on all threads.

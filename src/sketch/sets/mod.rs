@@ -11,8 +11,3 @@ pub use fast::FastMinHash;
 pub use minhash::MinHash;
 pub(crate) use signature::{Origin, Signer};
 pub use signature::{Scheme, Signature, SignatureView};
-
-pub(crate) mod exports {
-    pub use super::{FastMinHash, MinHash, Scheme, Signature, SignatureView, Signatures};
-    pub use crate::data::sets::jaccard;
-}

@@ -4,7 +4,8 @@ use super::signature::HEADER;
 use super::{FastMinHash, MinHash, Origin, Scheme, Signature, SignatureView, Signatures, Signer};
 use crate::error::{Error, Result, check_positive};
 use crate::kernel::sets::EMPTY;
-use crate::limits::{bytes_of, zeroed};
+use crate::kernel::zeroed;
+use crate::limits::bytes_of;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 impl Origin {
@@ -74,7 +75,7 @@ impl Stored for MinHash {
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
         let Origin { slots, seed, .. } = Origin::decode_parameters(reader, Scheme::MinHash)?;
-        Self::new_within(slots, seed, reader.limits())
+        Self::new_with_limits(slots, seed, reader.limits())
     }
 }
 

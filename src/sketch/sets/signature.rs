@@ -9,7 +9,7 @@ use ref_cast::{RefCastCustom, ref_cast_custom};
 use crate::bounds::sets::rate_interval;
 use crate::error::{Error, Result, check_fraction};
 use crate::kernel::sets::{EMPTY, count_equal};
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 use crate::random::Purpose;
 
 /// The words before a signature's slots: its scheme, and the two halves of its seed.

@@ -100,7 +100,10 @@ impl<T: Real> HashFamily for Angular<T> {
     fn draw(&self, draw: Draw) -> Result<Planes<T>> {
         draw.check_memory(self)?;
         let seed = Stream::new(draw.seed, PLANES, 0).word();
-        Ok(Planes { draw, sides: SimHash::new_within(self.dim, draw.total(), seed, UNLIMITED)? })
+        Ok(Planes {
+            draw,
+            sides: SimHash::new_with_limits(self.dim, draw.total(), seed, UNLIMITED)?,
+        })
     }
 
     fn hash(&self, functions: &Planes<T>, points: &[&[T]], keys: &mut [u64]) -> Result<()> {

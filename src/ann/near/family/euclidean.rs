@@ -11,8 +11,7 @@ use super::{Draw, HashFamily, UNLIMITED, join};
 use crate::LinearSketch;
 use crate::data::{Points, check_finite_vector};
 use crate::error::{Result, check_positive, check_size};
-use crate::kernel::vector;
-use crate::limits::zeroed;
+use crate::kernel::{vector, zeroed};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
 use crate::sketch::Gaussian;
@@ -80,7 +79,7 @@ impl fmt::Debug for Lines {
 impl Lines {
     fn new(dim: usize, draw: Draw) -> Result<Self> {
         let mut stream = Stream::new(draw.seed, LINES, 0);
-        let directions = Gaussian::new_within(dim, draw.total(), stream.word(), UNLIMITED)?;
+        let directions = Gaussian::new_with_limits(dim, draw.total(), stream.word(), UNLIMITED)?;
         let mut offsets = zeroed("the hash functions", draw.hashes, draw.tables)?;
         offsets.fill_with(|| stream.uniform());
         Ok(Self { draw, directions, offsets })

@@ -6,7 +6,8 @@ use std::fmt;
 use super::{Draw, HashFamily, join};
 use crate::Bits;
 use crate::error::{Result, check_positive, check_size};
-use crate::limits::{reserve, zeroed};
+use crate::kernel::zeroed;
+use crate::limits::reserve;
 use crate::random::{Purpose, Stream};
 
 const BITS: Purpose = Purpose::new("lsh hamming");

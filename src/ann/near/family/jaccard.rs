@@ -6,7 +6,7 @@ use super::{Draw, HashFamily, UNLIMITED, join};
 use crate::data::sets::{ascending, jaccard_of_ascending};
 use crate::error::Result;
 use crate::kernel::sets::{EMPTY, TILE_SLOTS, Tile};
-use crate::limits::zeroed;
+use crate::kernel::zeroed;
 use crate::random::{Purpose, Stream};
 use crate::sketch::MinHash;
 use crate::sketch::sets::Signer;
@@ -56,7 +56,7 @@ impl HashFamily for Jaccard {
     fn draw(&self, draw: Draw) -> Result<Slots> {
         draw.check_memory(self)?;
         let seed = Stream::new(draw.seed, SLOTS, 0).word();
-        Ok(Slots { draw, minhash: MinHash::new_within(draw.total(), seed, UNLIMITED)? })
+        Ok(Slots { draw, minhash: MinHash::new_with_limits(draw.total(), seed, UNLIMITED)? })
     }
 
     fn hash(&self, functions: &Slots, sets: &[&[u64]], keys: &mut [u64]) -> Result<()> {

@@ -25,7 +25,7 @@ pub use hamming::Hamming;
 pub use jaccard::Jaccard;
 
 use crate::Bits;
-use crate::bounds::bits::Near;
+use crate::accuracy::Near;
 use crate::error::{Result, check_positive, check_size};
 use crate::limits::{Limits, bytes_of};
 use crate::random::{GOLDEN, mix};

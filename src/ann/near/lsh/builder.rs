@@ -61,11 +61,11 @@ impl<F: HashFamily> LshBuilder<F> {
     /// If `c * r` is not below the metric's greatest distance, a sampled point is refused by the
     /// family, or every plan that beats a scan is above the default [`Limits`].
     pub fn plan<'a>(&self, points: impl IntoIterator<Item = &'a F::Point>) -> Result<LshPlan> {
-        self.plan_within(points, Limits::default())
+        self.plan_with_limits(points, Limits::default())
     }
 
     /// As [`plan`](Self::plan), under other limits.
-    pub fn plan_within<'a>(
+    pub fn plan_with_limits<'a>(
         &self,
         points: impl IntoIterator<Item = &'a F::Point>,
         limits: Limits,
@@ -84,11 +84,11 @@ impl<F: HashFamily> LshBuilder<F> {
     /// # Errors
     /// As for [`plan`](Self::plan).
     pub fn plan_for(&self, point_count: usize) -> Result<LshPlan> {
-        self.plan_for_within(point_count, Limits::default())
+        self.plan_for_with_limits(point_count, Limits::default())
     }
 
     /// As [`plan_for`](Self::plan_for), under other limits.
-    pub fn plan_for_within(&self, point_count: usize, limits: Limits) -> Result<LshPlan> {
+    pub fn plan_for_with_limits(&self, point_count: usize, limits: Limits) -> Result<LshPlan> {
         let planner = Planner::new(&self.family, self.near)?;
         planner.plan(point_count, &planner.worst_crowd(), limits)
     }
@@ -99,11 +99,11 @@ impl<F: HashFamily> LshBuilder<F> {
     /// As for [`plan`](Self::plan); if any point is refused by the family, or is so large that
     /// rounding swamps `r`; or if the callback cancels.
     pub fn build<'a>(&self, points: impl IntoIterator<Item = &'a F::Point>) -> Result<Lsh<F>> {
-        self.build_within(points, Limits::default())
+        self.build_with_limits(points, Limits::default())
     }
 
     /// As [`build`](Self::build), under other limits, which also hold for later insertions.
-    pub fn build_within<'a>(
+    pub fn build_with_limits<'a>(
         &self,
         points: impl IntoIterator<Item = &'a F::Point>,
         limits: Limits,

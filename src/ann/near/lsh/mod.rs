@@ -13,11 +13,13 @@ use plan::{Planner, bytes_for};
 
 use super::collection::{Collection, check_resolution, sorted};
 use super::family::{Angular, Draw, Euclidean, Hamming, HashFamily, Jaccard};
-use super::rung::{Rung, sealed::Search};
+use super::rung::Rung;
+use super::rung::sealed::Search;
 use crate::ann::buckets::{Buckets, Key, key_of};
 use crate::ann::{Near, Neighbor};
 use crate::error::{Error, Result};
-use crate::limits::{Limits, zeroed};
+use crate::kernel::zeroed;
+use crate::limits::Limits;
 use crate::progress::Observer;
 use crate::{BitVectors, Points, Real, Sets};
 

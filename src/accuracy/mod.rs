@@ -1,5 +1,9 @@
 //! The accuracy that a user asks for.
 
+mod near;
+
+pub use near::Near;
+
 use crate::error::{Result, check_fraction};
 
 /// An error bound `epsilon`, and the chance `delta` that the bound is broken.

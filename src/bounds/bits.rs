@@ -1,20 +1,9 @@
 //! Sizes for the sketches whose output is bits.
 
-mod gf2;
-mod near;
-
-pub(crate) use gf2::Gf2Law;
-pub use near::Near;
-
 use super::minhash_dim;
 use super::search::fit;
 use crate::accuracy::Accuracy;
 use crate::error::Result;
-
-pub(crate) mod exports {
-    pub use super::gf2::{Gf2Size, gf2_size};
-    pub use super::{bit_sampling_dim, simhash_dim};
-}
 
 /// The bits that [`BitSampling`](crate::sketch::BitSampling) needs for every Hamming distance among
 /// `point_count` vectors, as a share of their length, to be estimated within `epsilon` (an additive

@@ -2,7 +2,7 @@
 
 use statrs::function::factorial::ln_binomial;
 
-use super::Near;
+use crate::accuracy::Near;
 use crate::bounds::search::{fit, least_size, ln_delta_per_pair};
 use crate::error::{Error, Result};
 

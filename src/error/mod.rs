@@ -1,7 +1,15 @@
-//! The one error type, and the checks of plain arguments that raise it.
+//! The one error type.
 
+mod check;
+mod fault;
+mod values;
+
+use std::io;
 use std::path::{Path, PathBuf};
-use std::{fmt, io};
+
+pub(crate) use check::{check_at_most, check_fraction, check_index, check_positive, check_size};
+pub use fault::Fault;
+pub use values::{Number, Position};
 
 /// The result of every call that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -225,84 +233,6 @@ pub enum Error {
     Cancelled,
 }
 
-/// What is wrong with saved bytes, as [`Error::Unreadable`] reports it.
-///
-/// ```
-/// use randsketch::{Error, Fault, Persist, sketch::Fjlt};
-///
-/// let error = Fjlt::<f32>::read_from(&b"some text"[..]).unwrap_err();
-/// assert!(matches!(error, Error::Unreadable { fault: Fault::Foreign, .. }));
-/// ```
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Fault {
-    /// They do not begin with this crate's magic number.
-    #[error("not a value saved by randsketch: the magic number is missing")]
-    Foreign,
-
-    /// They end too soon.
-    #[error("the saved value is cut short: it has {actual} bytes and needs {expected}")]
-    #[non_exhaustive]
-    CutShort {
-        /// The length that the header calls for, or that of a header.
-        expected: u64,
-        /// The length.
-        actual: u64,
-    },
-
-    /// A checksum does not match.
-    #[error(
-        "the saved value is damaged: the checksum of the block at byte {offset} does not match"
-    )]
-    #[non_exhaustive]
-    Damaged {
-        /// Where the bytes under that checksum begin.
-        offset: u64,
-    },
-
-    /// A later release saved them.
-    #[error(
-        "saved in format version {found}, but this release reads up to {supported}; upgrade randsketch"
-    )]
-    #[non_exhaustive]
-    NewerVersion {
-        /// Their format version.
-        found: u32,
-        /// The newest that this release reads.
-        supported: u32,
-    },
-
-    /// They hold another type.
-    #[error("the saved value's type is {found}, expected {expected}")]
-    #[non_exhaustive]
-    OtherType {
-        /// The type asked for.
-        expected: String,
-        /// The type that they hold.
-        found: String,
-    },
-
-    /// The saved seed no longer draws the words that it drew, so the sketch would not be the same.
-    #[error(
-        "the random generator's fingerprint differs from the saved one, so the sketch would not be the same"
-    )]
-    OtherGenerator,
-
-    /// The checksums match, but the fields contradict each other.
-    #[error("the saved value is invalid: {reason}")]
-    #[non_exhaustive]
-    Invalid {
-        /// Which rule they break.
-        reason: String,
-    },
-}
-
-impl From<Fault> for Error {
-    fn from(fault: Fault) -> Self {
-        Self::Unreadable { path: None, fault }
-    }
-}
-
 fn in_file(path: Option<&Path>) -> String {
     path.map_or_else(String::new, |path| format!("{}: ", path.display()))
 }
@@ -318,89 +248,6 @@ fn fitting(epsilon: Option<f64>) -> String {
             format!("the smallest epsilon that fits is {}", (epsilon * 1e4).ceil() / 1e4)
         }
         None => "no epsilon below 1 fits".to_owned(),
-    }
-}
-
-/// A place in a vector, a batch or a matrix, as an [`Error`] reports it. Indices start at 0.
-///
-/// ```
-/// use randsketch::{Error, Position, sketch::hadamard};
-///
-/// let error = hadamard(&mut [0.0, f32::NAN]).unwrap_err();
-/// assert!(matches!(error, Error::NonFinite { position: Position::Coordinate(1), .. }));
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Position {
-    /// A single value, or a result as a whole.
-    Whole,
-    /// A coordinate of one vector.
-    Coordinate(usize),
-    /// A coordinate of one point in a batch.
-    Point {
-        /// The point.
-        point: usize,
-        /// The coordinate.
-        coordinate: usize,
-    },
-    /// An entry of a matrix.
-    Entry {
-        /// The row.
-        row: usize,
-        /// The column.
-        column: usize,
-    },
-}
-
-impl fmt::Display for Position {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Whole => write!(f, "the value"),
-            Self::Coordinate(coordinate) => write!(f, "coordinate {coordinate}"),
-            Self::Point { point, coordinate } => {
-                write!(f, "point {point}, coordinate {coordinate}")
-            }
-            Self::Entry { row, column } => write!(f, "row {row}, column {column}"),
-        }
-    }
-}
-
-/// The value of a refused argument, as an [`Error`] reports it.
-///
-/// ```
-/// use randsketch::{Accuracy, Error, Number};
-///
-/// let error = Accuracy::new(1.5, 0.01).unwrap_err();
-/// assert!(matches!(error, Error::InvalidParameter { value: Number::Float(1.5), .. }));
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Number {
-    /// A size, a count or a weight.
-    Integer(i128),
-    /// A real number, which may be NaN.
-    Float(f64),
-}
-
-impl From<usize> for Number {
-    fn from(value: usize) -> Self {
-        Self::Integer(value as i128)
-    }
-}
-
-impl From<f64> for Number {
-    fn from(value: f64) -> Self {
-        Self::Float(value)
-    }
-}
-
-impl fmt::Display for Number {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Integer(value) => write!(f, "{value}"),
-            // `Debug` switches to an exponent where `Display` would print 300 digits.
-            Self::Float(value) => write!(f, "{value:?}"),
-        }
     }
 }
 
@@ -431,51 +278,4 @@ impl Error {
     ) -> Self {
         Self::InvalidParameter { name, value: value.into(), requirement: requirement.into() }
     }
-}
-
-/// Requires a count of at least 1.
-pub(crate) fn check_positive(name: &'static str, value: usize) -> Result<()> {
-    if value == 0 {
-        return Err(Error::invalid(name, value, "at least 1"));
-    }
-    Ok(())
-}
-
-/// Requires `value <= most`; `bound` says in words what `most` is.
-pub(crate) fn check_at_most(
-    name: &'static str,
-    value: usize,
-    bound: &str,
-    most: usize,
-) -> Result<()> {
-    if value > most {
-        return Err(Error::invalid(name, value, format!("at most {bound}, {most}")));
-    }
-    Ok(())
-}
-
-/// Requires a value strictly between 0 and 1.
-pub(crate) fn check_fraction(name: &'static str, value: f64) -> Result<()> {
-    if value > 0.0 && value < 1.0 {
-        return Ok(());
-    }
-    Err(Error::invalid(name, value, "strictly between 0 and 1"))
-}
-
-/// Requires two sizes to agree.
-#[inline]
-pub(crate) fn check_size(what: &'static str, expected: usize, actual: usize) -> Result<()> {
-    if expected != actual {
-        return Err(Error::SizeMismatch { what, expected, actual });
-    }
-    Ok(())
-}
-
-/// Requires `index < len`.
-#[inline]
-pub(crate) fn check_index(what: &'static str, index: usize, len: usize) -> Result<()> {
-    if index >= len {
-        return Err(Error::IndexOutOfRange { what, index, len });
-    }
-    Ok(())
 }

@@ -8,10 +8,6 @@ use super::search::{least_epsilon, least_size, ln_delta_per_pair, round_up};
 use crate::accuracy::Accuracy;
 use crate::error::Result;
 
-pub(crate) mod exports {
-    pub use super::minhash_dim;
-}
-
 /// The slots that a MinHash signature needs for every Jaccard estimate among `set_count` sets to
 /// be within `epsilon` of the truth (an additive error), except with probability `delta`.
 ///
