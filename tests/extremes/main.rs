@@ -1,0 +1,7 @@
+//! Every public entry point, driven with degenerate sizes, extreme parameters and non-finite values.
+//! A call may be refused, but it may not panic, abort, hang or return a NaN.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod guard;
