@@ -96,9 +96,9 @@ fn norm_sketch(criterion: &mut Criterion) {
     let updates = Vec::from_iter((0..1_000_000).map(|item| (item, 1)));
     group.throughput(Throughput::Elements(updates.len() as u64));
     let mut sketch = NormSketch::new(Accuracy::new(0.1, 0.01).unwrap(), 1).unwrap();
-    sketch.update_all(&updates).unwrap();
+    sketch.update_batch(&updates).unwrap();
     assert!((900.0..=1_100.0).contains(&sketch.norm()));
-    group.bench_function("update_all", |bencher| bencher.iter(|| sketch.update_all(&updates)));
+    group.bench_function("update_batch", |bencher| bencher.iter(|| sketch.update_batch(&updates)));
     group.bench_function("update", |bencher| {
         bencher
             .iter(|| updates.iter().try_for_each(|(item, weight)| sketch.update(*item, *weight)));

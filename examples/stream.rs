@@ -54,8 +54,8 @@ fn run(arguments: &Arguments) -> Result<()> {
     // Each half is sketched apart, as two machines would, and the sketches are merged.
     let (sketches, sketch_time) = timed(|| -> Result<_> {
         let (mut first, mut second) = (empty.clone(), empty.clone());
-        first.update_all(early)?;
-        second.update_all(late)?;
+        first.update_batch(early)?;
+        second.update_batch(late)?;
         let mut whole = first.clone();
         whole.merge(&second)?;
         Ok((first, second, whole))

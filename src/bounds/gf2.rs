@@ -1,9 +1,8 @@
 //! The size of a GF(2) code that tells near from far.
 
-use statrs::function::factorial::ln_binomial;
-
+use super::binomial::ln_at_least;
+use super::search::{fit, least_size, ln_delta_per_pair};
 use crate::accuracy::Near;
-use crate::bounds::search::{fit, least_size, ln_delta_per_pair};
 use crate::error::{Error, Result};
 
 /// The most bits that are planned. A tail takes time in proportion to the root of the size.
@@ -117,33 +116,5 @@ impl Gf2Law {
         let threshold = least_size(bits + 1, dropped)? - 1;
         let kept = ln_at_least(bits - threshold, bits, 1.0 - self.far_rate);
         (kept <= self.ln_false_alarm).then_some(threshold)
-    }
-}
-
-/// The logarithm of the chance of at least `events` in `trials`. It is summed term by term from the
-/// far side of the mean, since the incomplete beta function underflows at the deltas of large sets.
-fn ln_at_least(events: usize, trials: usize, rate: f64) -> f64 {
-    if events == 0 || (rate == 1.0 && events <= trials) {
-        return 0.0;
-    }
-    if events > trials || rate == 0.0 {
-        return f64::NEG_INFINITY;
-    }
-    let ln_tail = |events: usize, rate: f64, other: f64| {
-        let (mut term, mut sum) = (1.0, 1.0);
-        for count in events..trials {
-            term *= (trials - count) as f64 * rate / ((count + 1) as f64 * other);
-            sum += term;
-            if term < 1e-17 * sum {
-                break;
-            }
-        }
-        let ln_first = events as f64 * rate.ln() + (trials - events) as f64 * other.ln();
-        ln_binomial(trials as u64, events as u64) + ln_first + sum.ln()
-    };
-    if events as f64 > trials as f64 * rate {
-        ln_tail(events, rate, 1.0 - rate)
-    } else {
-        (-ln_tail(trials - events + 1, 1.0 - rate, rate).exp()).ln_1p()
     }
 }

@@ -14,12 +14,14 @@
 //! ```
 
 pub(crate) mod algebra;
+pub(crate) mod binomial;
 pub(crate) mod bits;
 mod euclidean;
 pub(crate) mod gf2;
 pub(crate) mod law;
 pub(crate) mod search;
-pub(crate) mod sets;
+mod sets;
+pub(crate) mod stream;
 
 pub use bits::{bit_sampling_dim, simhash_dim};
 pub use euclidean::{

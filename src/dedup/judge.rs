@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::forest::Member;
 use super::{Link, Method};
-use crate::bounds::sets::assured_events;
+use crate::bounds::binomial::assured_events;
 use crate::data::sets::{Sets, ascending, is_ascending, jaccard_at_least};
 use crate::error::Result;
 use crate::kernel::parallel;

@@ -7,7 +7,7 @@ use std::fmt;
 use hash::{Cubic, Embedding};
 
 use crate::accuracy::Accuracy;
-use crate::bounds::sets::tug_of_war_shape;
+use crate::bounds::stream::tug_of_war_shape;
 use crate::error::{Error, Position, Result};
 use crate::kernel::{parallel, zeroed};
 use crate::limits::{Limits, bytes_of};
@@ -49,6 +49,8 @@ const MAX_ROWS: usize = 4_096;
 /// assert!((180.0..=220.0).contains(&sketch.norm()));
 /// # Ok::<(), randsketch::Error>(())
 /// ```
+///
+/// Alon, Matias and Szegedy, *The space complexity of approximating the frequency moments*, 1996.
 #[derive(Clone, PartialEq)]
 pub struct NormSketch {
     accuracy: Accuracy,
@@ -117,15 +119,17 @@ impl NormSketch {
     /// Applies every `(item, weight)`, on all threads if there are many.
     ///
     /// # Errors
-    /// As [`update`](Self::update). None of the batch is then applied.
-    pub fn update_all(&mut self, updates: &[(u64, i64)]) -> Result<()> {
+    /// If a counter would end beyond `i64`, whatever it passes through on the way. None of the batch
+    /// is then applied.
+    pub fn update_batch(&mut self, updates: &[(u64, i64)]) -> Result<()> {
         let run = parallel::grain(8 * self.rows.len());
         // A table for each thread pays only if the batch is much larger than one.
         if updates.len() < self.counters.len().max(2 * run) {
-            for (done, &(item, weight)) in updates.iter().enumerate() {
-                self.update(item, weight).inspect_err(|_| self.take_back(&updates[..done]))?;
+            match updates.iter().position(|&(item, weight)| self.update(item, weight).is_err()) {
+                None => return Ok(()),
+                // Later updates may bring the counter back, which only wide sums can tell.
+                Some(done) => self.take_back(&updates[..done]),
             }
-            return Ok(());
         }
         let sums = parallel::try_for_each_with(
             updates.chunks(run),

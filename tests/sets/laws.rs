@@ -3,7 +3,7 @@
 use randsketch::ann::Banding;
 use randsketch::prelude::*;
 use randsketch::sketch::{FastMinHash, MinHash};
-use statrs::distribution::{Binomial, DiscreteCDF};
+use statrs::distribution::{Binomial, ContinuousCDF, DiscreteCDF, Normal};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::support::stats::{mean_is, rate_is, rate_is_at_most};
@@ -172,6 +172,18 @@ fn intervals_are_the_exact_binomial_ones() {
             assert!((law(high).cdf(agreeing) - 0.025).abs() < 1e-6);
         }
     }
+}
+
+#[test]
+fn a_loose_interval_from_millions_of_slots_has_the_width_of_the_normal_law() {
+    let slots = 4_000_000;
+    let minhash = MinHash::new(slots, 0).unwrap();
+    let (a, b) = (minhash.sketch(&[1, 2]).unwrap(), minhash.sketch(&[2]).unwrap());
+    let (low, high) = a.jaccard_interval(&b, 0.99).unwrap().into_inner();
+    let deviation = (0.25 / slots as f64).sqrt();
+    // Each end also moves out by half a slot.
+    let width = 2.0 * Normal::standard().inverse_cdf(0.505) * deviation + 1.0 / slots as f64;
+    assert!(((high - low) / width - 1.0).abs() < 0.01, "{} against {width}", high - low);
 }
 
 /// The pairs, of 10,000, that share a band's key.

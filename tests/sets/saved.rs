@@ -54,10 +54,10 @@ fn sketches_and_signatures_load_as_they_were() {
 fn a_loaded_stream_goes_on_where_it_stopped() {
     let updates = Vec::from_iter((0..1_000).map(|item| (item << 40, item as i64 - 400)));
     let mut whole = NormSketch::new(Accuracy::new(0.1, 0.01).unwrap(), 3).unwrap();
-    whole.update_all(&updates[..500]).unwrap();
+    whole.update_batch(&updates[..500]).unwrap();
     let mut resumed = reloaded(&whole);
     for sketch in [&mut whole, &mut resumed] {
-        sketch.update_all(&updates[500..]).unwrap();
+        sketch.update_batch(&updates[500..]).unwrap();
     }
     assert_eq!(resumed, whole);
 }

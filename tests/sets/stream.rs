@@ -9,7 +9,7 @@ use crate::support::{assert_refused, assert_same_at_any_thread_count};
 
 fn sketch(epsilon: f64, delta: f64, seed: u64, updates: &[(u64, i64)]) -> NormSketch {
     let mut sketch = NormSketch::new(Accuracy::new(epsilon, delta).unwrap(), seed).unwrap();
-    sketch.update_all(updates).unwrap();
+    sketch.update_batch(updates).unwrap();
     sketch
 }
 
@@ -123,10 +123,19 @@ fn overflow_is_an_error_that_changes_nothing() {
     assert_refused(stream.merge(&full), &["overflows i64"]);
     for len in [10, 100_000] {
         let updates = Vec::from_iter((2..len).map(|item| (item, 1)).chain([(1, i64::MAX)]));
-        assert!(matches!(stream.update_all(&updates), Err(Error::Overflow { .. })));
+        assert!(matches!(stream.update_batch(&updates), Err(Error::Overflow { .. })));
     }
     assert_eq!(stream, full);
     assert_eq!(stream.norm(), i64::MAX as f64);
+}
+
+#[test]
+fn a_batch_of_any_length_may_pass_through_an_overflow() {
+    for len in [0, 100_000] {
+        let swing = [(1, i64::MAX), (1, i64::MAX), (1, -i64::MAX), (1, 3 - i64::MAX)];
+        let updates = Vec::from_iter((0..len).map(|item| (item, 0)).chain(swing));
+        assert_eq!(sketch(0.1, 0.01, 0, &updates), sketch(0.1, 0.01, 0, &[(1, 3)]));
+    }
 }
 
 #[test]

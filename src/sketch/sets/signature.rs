@@ -6,7 +6,7 @@ use std::ops::{Deref, RangeInclusive};
 
 use ref_cast::{RefCastCustom, ref_cast_custom};
 
-use crate::bounds::sets::rate_interval;
+use crate::bounds::binomial::rate_interval;
 use crate::error::{Error, Result, check_fraction};
 use crate::kernel::sets::{EMPTY, count_equal};
 use crate::kernel::zeroed;
