@@ -4,6 +4,8 @@
 //! round 0, where a large set's items compete, takes half of all values; the other random rounds
 //! share a quarter; and the closing round, in which every item visits every slot, takes the rest.
 
+use std::ops::ControlFlow;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{mask64x8, u32x16, u64x8};
 
@@ -59,13 +61,33 @@ fn slot_of(hash: u64, slots: usize) -> usize {
 
 /// Lowers each slot to the least value of `items` in it.
 pub(crate) fn absorb_in_rounds(key: u64, items: &[u64], slots: &mut [u32]) {
-    if !items.is_empty() {
-        with_simd!(simd => absorb_in(simd, key, items, slots));
+    if items.is_empty() {
+        return;
+    }
+    // Distinct items fill the slots in about `k ln k` steps. Many times that means that most are
+    // repeats, which would be hashed again in each of up to `k` rounds.
+    let usual = slots.len().saturating_mul(slots.len().ilog2() as usize + 4) / items.len();
+    if absorb_for(32 + 4 * usual, key, items, slots).is_break() {
+        let mut distinct = items.to_vec();
+        distinct.sort_unstable();
+        distinct.dedup();
+        _ = absorb_for(usize::MAX, key, &distinct, slots);
     }
 }
 
+/// Breaks off if slots are still open after about `rounds` rounds.
+fn absorb_for(rounds: usize, key: u64, items: &[u64], slots: &mut [u32]) -> ControlFlow<()> {
+    with_simd!(simd => absorb_in(simd, rounds, key, items, slots))
+}
+
 #[inline(always)]
-fn absorb_in<S: Simd>(simd: S, key: u64, items: &[u64], slots: &mut [u32]) {
+fn absorb_in<S: Simd>(
+    simd: S,
+    rounds: usize,
+    key: u64,
+    items: &[u64],
+    slots: &mut [u32],
+) -> ControlFlow<()> {
     let size = slots.len();
     let mut hashes = [0; CHUNK];
     if items.len() >= 16 * size {
@@ -75,7 +97,7 @@ fn absorb_in<S: Simd>(simd: S, key: u64, items: &[u64], slots: &mut [u32]) {
         let (round, cut) = (Round::new(key, 0, size), (share * u64::MAX as f64) as u64);
         scatter_sifted(simd, round, Below(cut), items, slots, &mut hashes);
         if highest(slots) <= round.value(cut) {
-            return;
+            return ControlFlow::Continue(());
         }
     }
     // The open slots are looked for again once the rounds have cost about as much as that does.
@@ -83,7 +105,10 @@ fn absorb_in<S: Simd>(simd: S, key: u64, items: &[u64], slots: &mut [u32]) {
     for first in (0..size).step_by(stride) {
         let open = Open::find(simd, slots, Round::new(key, first, size).floor);
         if open.residues == 0 {
-            return;
+            return ControlFlow::Continue(());
+        }
+        if first > rounds {
+            return ControlFlow::Break(());
         }
         for index in first..size.min(first + stride) {
             let round = Round::new(key, index, size);
@@ -102,6 +127,7 @@ fn absorb_in<S: Simd>(simd: S, key: u64, items: &[u64], slots: &mut [u32]) {
             }
         }
     }
+    ControlFlow::Continue(())
 }
 
 #[inline(always)]
@@ -260,7 +286,8 @@ mod tests {
     fn every_level_matches_the_naive_loop() {
         let distinct: Vec<u64> = (0..9_000).collect();
         let repeated: Vec<u64> = (0..9_000).map(|item| item % 50).collect();
-        for items in [distinct, repeated] {
+        let few: Vec<u64> = (0..9_000).map(|item| item % 3).collect();
+        for items in [distinct, repeated, few] {
             for len in (0..20).chain([255, 256, 257, 1_000, 3_001, 9_000]) {
                 for (key, size) in [1, 2, 17, 128, 300].into_iter().enumerate() {
                     let expected = naive(key as u64, &items[..len], size);

@@ -20,7 +20,8 @@ use crate::sketch::Sketch;
 /// any size. Its slots are not independent: they sample items without replacement within a round,
 /// which lowers the variance on small sets.
 ///
-/// A set of `n` items costs `O(n + k ln k)` for `k` slots.
+/// A set of `n` items costs `O(n + k ln k)` for `k` slots. One that is nearly all repeats is copied
+/// and sorted as well.
 ///
 /// ```
 /// use randsketch::{prelude::*, sketch::FastMinHash};
