@@ -8,13 +8,37 @@ use fearless_simd::prelude::*;
 use super::set_bits;
 use crate::error::Result;
 use crate::kernel::vector::load;
-use crate::kernel::{Element, Vector, parallel, with_simd, zeroed};
+use crate::kernel::{Aligned, Element, Vector, parallel, with_simd, zeroed};
 use crate::limits::bytes_of;
 
 /// The points in a tile.
 pub(crate) const TILE: usize = 16;
 /// The cells that are summed side by side.
 const CHAINS: usize = 8;
+/// The halvings of the range of a point's sums. They leave a few more finalists than winners.
+const HALVINGS: usize = 7;
+
+/// A thread's buffers for a tile of points.
+pub(crate) struct Tile<T> {
+    /// The first coordinate of every point, then the second, and so on.
+    pub(crate) points: Aligned<[T; TILE]>,
+    /// A vector for each cell.
+    sums: Aligned<T>,
+    /// For each point, the cells that may win and their sums.
+    finalists: [Vec<(u32, T)>; TILE],
+    spare: Vec<f64>,
+}
+
+impl<T: Element> Tile<T> {
+    pub(crate) fn new(input_dim: usize, cells: usize) -> Result<Self> {
+        Ok(Self {
+            points: Aligned::zeroed("a tile of points", input_dim, 1)?,
+            sums: Aligned::zeroed("the cells' sums", cells.div_ceil(CHAINS), CHAINS * TILE)?,
+            finalists: Default::default(),
+            spare: Vec::new(),
+        })
+    }
+}
 
 /// Which coordinates each cell sums.
 #[derive(Clone)]
@@ -27,9 +51,9 @@ pub(crate) struct Wiring {
 }
 
 impl Wiring {
-    /// The memory that a wiring takes.
+    /// The memory that a wiring takes, with the sums of one [`Tile`].
     pub(crate) fn bytes_for(cells: usize, fan_in: usize) -> u128 {
-        bytes_of::<[u32; CHAINS]>(cells.div_ceil(CHAINS), fan_in)
+        bytes_of::<[u32; CHAINS]>(cells.div_ceil(CHAINS), fan_in) + bytes_of::<f64>(cells, TILE)
     }
 
     /// `choose(cell)` gives the `fan_in` coordinates of a cell.
@@ -51,112 +75,112 @@ impl Wiring {
     }
 
     /// Writes over `tag` the cells whose sums of `point` are largest.
-    pub(crate) fn tag<T: Element>(&self, point: &[T], tag: &mut [u32]) {
-        let mut contest = Contest::new(tag.len());
-        for (group, steps) in self.sources.chunks_exact(self.fan_in).enumerate() {
+    pub(crate) fn tag<T: Element>(&self, point: &[T], tag: &mut [u32]) -> Result<()> {
+        let mut all: Vec<T> = zeroed("the cells' sums", self.cells.div_ceil(CHAINS), CHAINS)?;
+        for (steps, target) in self.sources.chunks_exact(self.fan_in).zip(all.as_chunks_mut().0) {
             let mut sums = [T::ZERO; CHAINS];
             for step in steps {
                 sums.iter_mut().zip(step).for_each(|(sum, source)| *sum += point[*source as usize]);
             }
-            for (cell, sum) in (group * CHAINS..self.cells).zip(sums) {
-                if sum > contest.floor {
-                    contest.enter(cell, sum);
-                }
-            }
+            *target = sums;
         }
-        contest.finish(tag);
+        choose((0..self.cells as u32).zip(all.iter().copied()), &mut Vec::new(), tag);
+        Ok(())
     }
 
-    /// As [`tag`](Self::tag) for up to [`TILE`] points, whose tags have `winners` cells each. `tile`
-    /// holds the first coordinate of every point, then the second, and so on.
+    /// As [`tag`](Self::tag) for the first points of a tile, whose tags have `winners` cells each.
     pub(crate) fn tag_tile<T: Element>(
         &self,
-        tile: &[[T; TILE]],
+        tile: &mut Tile<T>,
         winners: usize,
         tags: &mut [u32],
     ) {
-        with_simd!(simd => self.tag_tile_in(simd, tile, winners, tags));
+        with_simd!(simd => self.find_finalists(simd, tile, tags.len() / winners, winners));
+        for (finalists, tag) in tile.finalists.iter().zip(tags.chunks_exact_mut(winners)) {
+            choose(finalists.iter().copied(), &mut tile.spare, tag);
+        }
     }
 
     #[inline(always)]
-    fn tag_tile_in<S: Simd, T: Element>(
+    fn find_finalists<S: Simd, T: Element>(
         &self,
         simd: S,
-        tile: &[[T; TILE]],
+        tile: &mut Tile<T>,
+        count: usize,
         winners: usize,
-        tags: &mut [u32],
     ) {
-        let lanes = Vector::<T, S>::LEN;
-        for (first, tags) in (0..TILE).step_by(lanes).zip(tags.chunks_mut(lanes * winners)) {
-            let mut contests = vec![Contest::<T>::new(winners); tags.len() / winners];
-            // A lane with no point has a floor that no sum is above.
-            let mut floors = [T::narrow(f64::INFINITY); TILE];
-            floors[..contests.len()].fill(T::narrow(f64::NEG_INFINITY));
-            for (group, steps) in self.sources.chunks_exact(self.fan_in).enumerate() {
+        let (lanes, points, all) = (Vector::<T, S>::LEN, &*tile.points, &mut *tile.sums);
+        for (first, finalists) in
+            (0..).step_by(lanes).zip(tile.finalists[..count].chunks_mut(lanes))
+        {
+            let groups = self.sources.chunks_exact(self.fan_in);
+            for (steps, target) in groups.zip(all.chunks_exact_mut(CHAINS * lanes)) {
                 let mut sums = [Vector::<T, S>::splat(simd, T::ZERO); CHAINS];
                 for step in steps {
                     for (sum, source) in sums.iter_mut().zip(step) {
-                        *sum += load(simd, &tile[*source as usize][first..]);
+                        *sum += load(simd, &points[*source as usize][first..]);
                     }
                 }
-                for (cell, sum) in (group * CHAINS..self.cells).zip(sums) {
-                    for lane in set_bits(sum.simd_gt(load(simd, &floors)).to_bitmask()) {
-                        contests[lane].enter(cell, sum[lane]);
-                        floors[lane] = contests[lane].floor;
-                    }
+                for (sum, target) in sums.iter().zip(target.chunks_exact_mut(lanes)) {
+                    sum.store_slice(target);
                 }
             }
-            for (contest, tag) in contests.into_iter().zip(tags.chunks_exact_mut(winners)) {
-                contest.finish(tag);
+            let sums = &all[..self.cells * lanes];
+            let (floor, in_use) = (floor_of(simd, sums, winners), (1 << finalists.len()) - 1);
+            finalists.iter_mut().for_each(Vec::clear);
+            for (cell, sums) in sums.chunks_exact(lanes).enumerate() {
+                for lane in set_bits(load(simd, sums).simd_ge(floor).to_bitmask() & in_use) {
+                    finalists[lane].push((cell as u32, sums[lane]));
+                }
             }
         }
     }
 }
 
-/// The largest of the sums that it has been shown, in ascending order of cell. A tie goes to the
-/// lower cell.
-#[derive(Clone)]
-struct Contest<T> {
-    winners: usize,
-    /// Each is a sum, as an integer that rises as the sum falls, above its cell. One integer is
-    /// compared without a branch, where a pair is not.
-    entries: Vec<i128>,
-    /// A later sum that is not above this cannot win.
-    floor: T,
-}
-
-impl<T: Element> Contest<T> {
-    fn new(winners: usize) -> Self {
-        Self { winners, entries: Vec::new(), floor: T::narrow(f64::NEG_INFINITY) }
-    }
-
-    #[inline]
-    fn enter(&mut self, cell: usize, sum: T) {
-        let rank = reorder((-sum.widen()).to_bits() as i64);
-        self.entries.push(i128::from(rank) << 64 | cell as i128);
-        if self.entries.len() == 2 * self.winners {
-            self.eliminate();
-        }
-    }
-
-    #[inline(never)]
-    fn eliminate(&mut self) {
-        let last = (*self.entries.select_nth_unstable(self.winners - 1).1 >> 64) as i64;
-        self.floor = T::narrow(-f64::from_bits(reorder(last) as u64));
-        self.entries.truncate(self.winners);
-    }
-
-    fn finish(mut self, tag: &mut [u32]) {
-        self.eliminate();
-        tag.iter_mut().zip(self.entries).for_each(|(cell, entry)| *cell = entry as u32);
-        tag.sort_unstable();
-    }
-}
-
-/// Turns the bits of a float into an integer of the same order, and back.
+/// In each lane, a value that at least `winners` of the `sums` reach, and not many more.
 #[inline(always)]
-fn reorder(bits: i64) -> i64 {
-    bits ^ ((bits >> 63) & i64::MAX)
+fn floor_of<S: Simd, T: Element>(simd: S, sums: &[T], winners: usize) -> Vector<T, S> {
+    let lanes = Vector::<T, S>::LEN;
+    let (zero, one) =
+        (Vector::<T, S>::splat(simd, T::ZERO), Vector::<T, S>::splat(simd, T::narrow(1.0)));
+    let (mut low, mut high) = (load(simd, sums), load(simd, sums));
+    for sums in sums.chunks_exact(lanes) {
+        (low, high) = (low.min(load(simd, sums)), high.max(load(simd, sums)));
+    }
+    for _ in 0..HALVINGS {
+        let (middle, mut counts) = ((low + high) * T::narrow(0.5), [zero; 4]);
+        // Leaving out the last few cells can only lower the floor.
+        for sums in sums.chunks_exact(counts.len() * lanes) {
+            for (count, sums) in counts.iter_mut().zip(sums.chunks_exact(lanes)) {
+                *count += load(simd, sums).simd_ge(middle).select(one, zero);
+            }
+        }
+        let count = (counts[0] + counts[1]) + (counts[2] + counts[3]);
+        // The margin covers the rounding of counts above 2^24.
+        let enough = count.simd_gt(T::narrow(winners as f64 * (1.0 + 1e-6)));
+        (low, high) = (enough.select(middle, low), enough.select(high, middle));
+    }
+    low
+}
+
+/// Fills `tag` with the cells of the largest sums. The `finalists` ascend by cell, and a tie goes to
+/// the lower.
+fn choose<T: Element>(
+    finalists: impl Iterator<Item = (u32, T)> + Clone,
+    spare: &mut Vec<f64>,
+    tag: &mut [u32],
+) {
+    spare.clear();
+    spare.extend(finalists.clone().map(|(_, sum)| sum.widen()));
+    let losers = spare.len() - tag.len();
+    let (_, &mut least, above) = spare.select_nth_unstable_by(losers, f64::total_cmp);
+    let mut ties = 1 + above.iter().filter(|sum| **sum == least).count();
+    let winners = finalists.filter(|(_, sum)| {
+        let tied = sum.widen() == least && ties > 0;
+        ties -= usize::from(tied);
+        tied || sum.widen() > least
+    });
+    tag.iter_mut().zip(winners).for_each(|(target, (cell, _))| *target = cell);
 }
 
 #[cfg(test)]
@@ -172,7 +196,9 @@ mod tests {
         for (cells, winners, count) in [(1, 1, 1), (9, 9, 3), (100, 5, 16), (301, 40, 11)] {
             let wiring = Wiring::new(cells, 3, choose).unwrap();
             let mut tags = vec![0; count * winners];
-            wiring.tag_tile(tile, winners, &mut tags);
+            let mut buffers = Tile::new(dim, cells).unwrap();
+            buffers.points.copy_from_slice(tile);
+            wiring.tag_tile(&mut buffers, winners, &mut tags);
             for (lane, batched) in tags.chunks(winners).enumerate() {
                 let point: Vec<T> = tile.iter().map(|row| row[lane]).collect();
                 let sum = |cell| choose(cell).iter().map(|&i| point[i].widen() as i64).sum::<i64>();
@@ -180,7 +206,7 @@ mod tests {
                 expected.sort_by_key(|&cell| -sum(cell as usize));
                 expected[..winners].sort_unstable();
                 let mut single = vec![0; winners];
-                wiring.tag(&point, &mut single);
+                wiring.tag(&point, &mut single).unwrap();
                 assert_eq!((batched, &single[..]), (&expected[..winners], &expected[..winners]));
             }
         }

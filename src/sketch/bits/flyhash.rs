@@ -4,15 +4,15 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::in_point;
-use crate::Sketch;
 use crate::data::bits::{Tags, check_tag};
 use crate::data::{Points, check_finite_vector};
 use crate::error::{Result, check_at_most, check_positive, check_size};
-use crate::kernel::bits::winners::{TILE, Wiring};
-use crate::kernel::{Aligned, Element, parallel, precompiled, zeroed};
+use crate::kernel::bits::winners::{TILE, Tile, Wiring};
+use crate::kernel::{Element, parallel, precompiled, zeroed};
 use crate::limits::Limits;
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
+use crate::sketch::Sketch;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 const CELLS: Purpose = Purpose::new("flyhash");
@@ -29,7 +29,8 @@ const CELLS: Purpose = Purpose::new("flyhash");
 /// [`distance`](Sketch::distance) is the tags' own Hamming distance. Single and batch calls give
 /// the same tags.
 ///
-/// **Cost:** `input_dim * cells / 10` indices of memory, and as many additions a point.
+/// **Cost:** `input_dim * cells / 10` indices of memory, and as many additions a point. A batch
+/// also takes 16 sums a cell on each thread.
 ///
 /// ```
 /// use randsketch::{prelude::*, sketch::FlyHash};
@@ -126,7 +127,7 @@ precompiled! {
 fn tag_vector<T: Element>(map: &FlyHash<T>, input: &[T]) -> Result<Vec<u32>> {
     check_size("the input's length", map.input_dim, input.len())?;
     let mut tag = zeroed("the tag", map.winners, 1)?;
-    map.wiring.tag(&equalised(input)?.collect::<Vec<T>>(), &mut tag);
+    map.wiring.tag(&equalised(input)?.collect::<Vec<T>>(), &mut tag)?;
     Ok(tag)
 }
 
@@ -135,11 +136,11 @@ fn tag_points<T: Element>(map: &FlyHash<T>, points: &Points<'_, T>) -> Result<Ta
     let mut tags = zeroed("the tags", points.len(), map.winners)?;
     parallel::try_for_each_with(
         parallel::blocks(points.len(), TILE).zip(tags.chunks_mut(TILE * map.winners)),
-        || Aligned::<[T; TILE]>::zeroed("a tile of points", map.input_dim, 1),
+        || Tile::new(map.input_dim, map.cells),
         |tile, (block, tags)| {
             for (lane, point) in block.enumerate() {
                 let values = equalised(points.point(point)).map_err(|e| in_point(e, point))?;
-                tile.iter_mut().zip(values).for_each(|(row, value)| row[lane] = value);
+                tile.points.iter_mut().zip(values).for_each(|(row, value)| row[lane] = value);
             }
             map.wiring.tag_tile(tile, map.winners, tags);
             Ok(())
