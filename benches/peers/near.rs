@@ -3,8 +3,8 @@
 mod support;
 
 use anyhow::{Result, bail};
-use randsketch::ann::family::{Euclidean, Hamming};
-use randsketch::ann::{HammingScan, HashFamily, Lsh, Near};
+use randsketch::ann::family::{Euclidean, Hamming, HashFamily};
+use randsketch::ann::{HammingScan, Lsh, Near};
 use randsketch::prelude::*;
 use serde_json::{Value, json};
 use support::{Job, best_of};

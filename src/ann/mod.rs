@@ -8,7 +8,7 @@ pub(crate) mod sets;
 
 pub use index::{Index, IndexBuilder, IndexMethod, Metric, Search};
 pub use near::{
-    Gf2Index, Gf2Method, Grid, HammingScan, HashFamily, Ladder, LadderBuilder, Lsh, LshBuilder,
+    Gf2Index, Gf2Method, Grid, GridBuilder, HammingScan, Ladder, LadderBuilder, Lsh, LshBuilder,
     LshPlan, Rung, TagIndex, family,
 };
 pub(crate) use neighbor::Nearest;

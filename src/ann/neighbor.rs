@@ -6,6 +6,15 @@ use std::collections::BinaryHeap;
 /// A stored point that a search found, with its true distance from the query.
 ///
 /// Lists of neighbours are ordered by distance, and equal distances by id.
+///
+/// ```
+/// use randsketch::{ann::HammingScan, prelude::*};
+///
+/// let codes = BitVectors::from_bytes(&[0b111, 0b010, 0b001], 3)?;
+/// let found = HammingScan::new(&codes)?.search(&BitVector::zeros(3)?, 3)?;
+/// assert!(found.iter().map(|it| (it.id, it.distance)).eq([(1, 1.0), (2, 1.0), (0, 3.0)]));
+/// # Ok::<(), randsketch::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

@@ -116,7 +116,8 @@ impl Groups {
     /// Such a set is compared with the smallest set of its crowd, with a few others, and with those
     /// that share an uncommon slot with it. That finds the pairs that have more in common than the
     /// crowd has, and those that are little but what the crowd shares, but there is no bound on the
-    /// miss rate between two crowded sets.
+    /// miss rate between two crowded sets. At a threshold of 0.8, a pair right at it was missed 29% of
+    /// the time when 1% of its union lay beyond the crowd's items, and under 1% from 5% on.
     pub fn crowded(&self) -> usize {
         self.crowded
     }

@@ -27,11 +27,11 @@ use crate::sketch::{MinHash, Signatures};
 /// that links connect, so two members of one group may be less alike than that. An empty set is
 /// never linked. For sets that arrive one at a time, use a [`SetIndex`](crate::ann::SetIndex).
 ///
-/// **Promise, proved**: [`run`](Self::run) checks every link by the exact similarity, so none is
-/// false. A pair at the threshold ends in one group except with probability `miss_rate`, 1% by
-/// default, and a more similar pair is missed far less often. That holds unless both are among the
-/// result's [`crowded`](Groups::crowded) sets, which are usually none; for those it is
-/// **empirical**. Pairs that have most of their items in common tend to be missed together.
+/// **Promise, proved** for ideal hash functions: [`run`](Self::run) checks every link by the exact
+/// similarity, so none is false. A pair at the threshold ends in one group except with probability
+/// `miss_rate`, 1% by default, and a more similar pair is missed far less often. That holds unless
+/// both are among the result's [`crowded`](Groups::crowded) sets, which are usually none; for those
+/// it is **empirical**. Pairs that have most of their items in common tend to be missed together.
 ///
 /// Time is linear in the items, plus one sort of the sets for each band, however many of them
 /// resemble each other. Memory is the signatures, 396 bytes a set at a threshold of 0.8, under 16

@@ -3,7 +3,7 @@
 use std::borrow::Borrow;
 use std::f64::consts::PI;
 
-use randsketch::ann::HashFamily;
+use randsketch::ann::family::HashFamily;
 use randsketch::ann::family::{Angular, Draw, Euclidean, Hamming, Jaccard};
 
 use crate::planted::Space;

@@ -1,10 +1,13 @@
-use randsketch::Limits;
-use randsketch::ann::family::Euclidean;
-use randsketch::ann::{Grid, HashFamily, Near};
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex};
+
+use randsketch::ann::family::{Euclidean, HashFamily};
+use randsketch::ann::{Grid, Near};
 use randsketch::prelude::*;
+use randsketch::{Error, Limits};
 
 use crate::planted::{Space, pairs};
-use crate::support::{assert_refused, normals, real, wide};
+use crate::support::{assert_refused, assert_same_at_any_thread_count, normals, real, wide};
 
 fn is_certain<T: Real>(dim: usize, r: f64, c: f64, offset: f64) {
     let values =
@@ -59,6 +62,35 @@ fn lattice_points_and_copies_are_found_at_exactly_the_radius() {
 }
 
 #[test]
+fn a_large_build_reports_progress_can_be_cancelled_and_ignores_the_thread_count() {
+    let points = Points::from_vec(normals::<f32>(3 * 10_000, 1), 3).unwrap();
+    let builder = Grid::builder(Near::new(0.1, 2.0, 0.5).unwrap());
+    assert_same_at_any_thread_count(|| {
+        let grid = builder.build(&points).unwrap();
+        for (point, id) in points.iter().zip(0..) {
+            assert_eq!(grid.within(point).unwrap()[0].id, id);
+        }
+        Vec::from_iter(points.iter().map(|point| grid.near(point).unwrap()))
+    });
+    let build = |last| {
+        let seen = Arc::new(Mutex::new(Vec::new()));
+        let log = Arc::clone(&seen);
+        let watched = builder.clone().progress(move |progress| {
+            log.lock().unwrap().push((progress.done, progress.total));
+            if progress.done == last { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        (watched.build(&points).map(drop), seen.lock().unwrap().clone())
+    };
+    let (outcome, reports) = build(0);
+    let total = reports.len();
+    assert!(outcome.is_ok() && total > 3);
+    assert_eq!(reports, Vec::from_iter((1..=total).map(|done| (done, total))));
+    for last in [1, total / 2, total] {
+        assert_eq!(build(last).0, Err(Error::Cancelled));
+    }
+}
+
+#[test]
 fn a_point_takes_the_documented_cells() {
     for (dim, cells) in [(2, 13.0), (3, 62.0), (5, 1_500.0)] {
         let points = Points::from_vec(normals::<f32>(500 * dim, 1), dim).unwrap();
@@ -77,7 +109,7 @@ fn what_cannot_be_built_is_refused_with_its_cell_count() {
     );
     assert_refused(Grid::new(&points(1, 784), near(2.0)), &["cells", "784 dimensions"]);
     assert_refused(
-        Grid::new_with_limits(&points(1_000, 2), near(2.0), Limits::new(50_000)),
+        Grid::builder(near(2.0)).build_with_limits(&points(1_000, 2), Limits::new(50_000)),
         &["1.3e4 cells"],
     );
     assert_refused(Grid::new(&points(1, 784), near(1e9)), &["dimension is 784"]);
@@ -85,7 +117,7 @@ fn what_cannot_be_built_is_refused_with_its_cell_count() {
     let side = (1e6 - 1.0) / 40_f64.sqrt();
     let corner = Points::from_vec(vec![-0.381_966 * side; 40], 40).unwrap();
     assert_refused(
-        Grid::new_with_limits(&corner, near(1e6), Limits::new(80_000)),
+        Grid::builder(near(1e6)).build_with_limits(&corner, Limits::new(80_000)),
         &["at least 10001 cells"],
     );
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rand::Rng;
-use randsketch::ann::family::{Angular, Draw, Euclidean, Hamming, Jaccard};
-use randsketch::ann::{HashFamily, Lsh, Near};
+use randsketch::ann::family::{Angular, Draw, Euclidean, Hamming, HashFamily, Jaccard};
+use randsketch::ann::{Lsh, Near};
 use randsketch::prelude::*;
 use randsketch::{Error, Limits, Result};
 
@@ -234,6 +234,16 @@ fn points_far_from_the_origin_and_from_the_rest_are_found() {
     let ones = Points::from_vec(vec![1.0_f32; 1_000], 1_000).unwrap();
     let lsh = Lsh::euclidean(&ones, Near::new(0.1, 2.0, 0.01).unwrap(), 0).unwrap();
     assert!((lsh.near(&[1.001; 1_000]).unwrap().unwrap().distance - 0.031_6).abs() < 1e-4);
+}
+
+#[test]
+fn a_set_at_a_decimal_radius_is_within_it() {
+    let sets = Sets::from_iter([Vec::from_iter(0..100)]);
+    for apart in 1..90 {
+        let r = apart as f64 / 100.0;
+        let lsh = Lsh::jaccard(&sets, Near::new(r, 1.1, 1e-9).unwrap(), 0).unwrap();
+        assert_eq!(pairs(lsh.within(&Vec::from_iter(apart..100)).unwrap()), [(0, r)]);
+    }
 }
 
 #[test]

@@ -2,8 +2,8 @@
 
 use std::borrow::Borrow;
 
-use randsketch::ann::family::{Angular, Euclidean, Hamming, Jaccard};
-use randsketch::ann::{HashFamily, Neighbor};
+use randsketch::ann::Neighbor;
+use randsketch::ann::family::{Angular, Euclidean, Hamming, HashFamily, Jaccard};
 use randsketch::prelude::*;
 
 use crate::inputs::{flipped, moved, naive_hamming, random_bits};

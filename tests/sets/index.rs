@@ -1,9 +1,9 @@
 //! Bandings and the index of sets.
 
-use randsketch::Error;
 use randsketch::ann::{Banding, SetIndex};
 use randsketch::prelude::*;
 use randsketch::sketch::MinHash;
+use randsketch::{Error, Limits};
 
 use crate::support::stats::{rate_is, rate_is_at_most};
 use crate::support::{assert_refused, assert_same_at_any_thread_count};
@@ -100,6 +100,17 @@ fn ids_come_and_go() {
     assert_eq!((ids(&index, &[1, 2, 3]), index.get(4)), (vec![u64::MAX, 5], None));
     index.insert(4, &[9]).unwrap();
     assert_eq!((ids(&index, &[1, 2, 3]), ids(&index, &[9])), (vec![u64::MAX, 5], vec![4]));
+}
+
+#[test]
+fn tables_above_the_limits_are_refused_before_they_are_built() {
+    let (sets, banding) = (Sets::from_iter([[1]; 20_000]), Banding::new(1e-4, 0.01).unwrap());
+    assert_refused(SetIndex::from_sets(&sets, banding, 0), &["20000 sets in 46050 bands", "limit"]);
+    let under = |bytes| {
+        SetIndex::from_sets_with_limits(&sets, Banding::new(0.8, 0.01)?, 0, Limits::new(bytes))
+    };
+    assert_refused(under(4 << 20), &["16 bands"]);
+    assert_eq!(under(5 << 20).unwrap().len(), 20_000);
 }
 
 #[test]

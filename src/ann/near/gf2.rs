@@ -12,12 +12,12 @@ use super::scan::HammingScan;
 use crate::ann::{Near, Neighbor};
 use crate::bounds::Gf2Size;
 use crate::bounds::gf2::Gf2Law;
+use crate::data::bits::{BitVectors, Bits};
 use crate::error::Result;
 use crate::kernel::bits::scan::Codes;
 use crate::limits::Limits;
-use crate::sketch::Gf2Bernoulli;
+use crate::sketch::{Gf2Bernoulli, Sketch};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
-use crate::{BitVectors, Bits, Sketch};
 
 /// Near-neighbour search among very long bit vectors, by a scan of short [`Gf2Bernoulli`] codes.
 ///

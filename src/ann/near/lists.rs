@@ -1,7 +1,9 @@
 //! Fixed lists of ids in one flat buffer, where an id may be in many lists.
 
+use std::ops::Range;
+
 use crate::error::{Result, check_at_most};
-use crate::kernel::zeroed;
+use crate::kernel::{parallel, zeroed};
 use crate::limits::bytes_of;
 
 #[derive(Clone)]
@@ -18,29 +20,51 @@ impl Lists {
     }
 
     /// `count` ascending lists of the ids in `0..len`. `lists_of(id, file)` calls `file` with each
-    /// list that `id` belongs to. It is called twice for each id, to count and then to fill.
+    /// list that `id` belongs to. The ids pass twice, to be counted and then filed, with a call of
+    /// `step` after each `wave` of them.
     pub(super) fn new(
         count: usize,
         len: usize,
-        mut lists_of: impl FnMut(usize, &mut dyn FnMut(usize)),
+        wave: usize,
+        step: impl Fn() -> Result<()>,
+        lists_of: impl Fn(usize, &mut dyn FnMut(usize)) + Sync,
     ) -> Result<Self> {
         check_at_most("the number of points", len, "the largest 32-bit id", u32::MAX as usize)?;
         let mut offsets: Vec<usize> = zeroed("the lists", count.saturating_add(1), 1)?;
-        (0..len).for_each(|id| lists_of(id, &mut |list| offsets[list] += 1));
+        // Each thread owns a share of the lists and reads every id, so only a few pay.
+        let share = offsets.len().div_ceil(parallel::threads().min(4)).max(1 << 16);
+        for ids in parallel::blocks(len, wave) {
+            parallel::for_each(offsets.chunks_mut(share).enumerate(), |(part, sizes)| {
+                let owned = part * share..part * share + sizes.len();
+                visit(ids.clone(), owned, &lists_of, |list, _| sizes[list] += 1);
+            });
+            step()?;
+        }
         let mut end = 0;
         for offset in &mut offsets {
             end += *offset;
             *offset = end;
         }
+
         // Filling each list from its end leaves its offset at its start.
-        let mut ids = zeroed("the lists", end, 1)?;
-        for id in (0..len).rev() {
-            lists_of(id, &mut |list| {
-                offsets[list] -= 1;
-                ids[offsets[list]] = id as u32;
-            });
+        let mut filed = zeroed("the lists", end, 1)?;
+        let (mut parts, mut rest, mut start) = (Vec::new(), filed.as_mut_slice(), 0);
+        for ends in offsets.chunks_mut(share) {
+            let end = ends[ends.len() - 1];
+            let places = rest.split_off_mut(..end - start).expect("the offsets count every id");
+            parts.push((ends, std::mem::replace(&mut start, end), places));
         }
-        Ok(Self { offsets, ids })
+        for run in parallel::blocks(len, wave) {
+            parallel::for_each(parts.iter_mut().enumerate(), |(part, (ends, start, places))| {
+                let owned = part * share..part * share + ends.len();
+                visit(run.clone().map(|id| len - 1 - id), owned, &lists_of, |list, id| {
+                    ends[list] -= 1;
+                    places[ends[list] - *start] = id;
+                });
+            });
+            step()?;
+        }
+        Ok(Self { offsets, ids: filed })
     }
 
     /// The number of lists.
@@ -57,4 +81,27 @@ impl Lists {
     pub(super) fn list(&self, index: usize) -> &[u32] {
         &self.ids[self.offsets[index]..self.offsets[index + 1]]
     }
+}
+
+/// Calls `file(list, id)` for each of `ids` and each of its lists that is `owned`, counted from the
+/// first of those. The calls come in bursts, so that their cache misses overlap.
+fn visit(
+    ids: impl Iterator<Item = usize>,
+    owned: Range<usize>,
+    lists_of: &impl Fn(usize, &mut dyn FnMut(usize)),
+    mut file: impl FnMut(usize, u32),
+) {
+    let (mut burst, mut held) = ([(0, 0); 512], 0);
+    for id in ids {
+        lists_of(id, &mut |list| {
+            let list = list.wrapping_sub(owned.start);
+            burst[held] = (list, id as u32);
+            held += usize::from(list < owned.len());
+            if held == burst.len() {
+                burst.iter().for_each(|&(list, id)| file(list, id));
+                held = 0;
+            }
+        });
+    }
+    burst[..held].iter().for_each(|&(list, id)| file(list, id));
 }

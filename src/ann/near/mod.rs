@@ -12,9 +12,8 @@ mod saved;
 mod scan;
 mod tags;
 
-pub use family::HashFamily;
 pub use gf2::{Gf2Index, Gf2Method};
-pub use grid::Grid;
+pub use grid::{Grid, GridBuilder};
 pub use ladder::{Ladder, LadderBuilder};
 pub use lsh::{Lsh, LshBuilder, LshPlan};
 pub use rung::Rung;

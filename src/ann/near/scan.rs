@@ -4,11 +4,11 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::ann::{Nearest, Neighbor};
+use crate::data::bits::{BitVectors, Bits};
 use crate::error::{Error, Result, check_at_most, check_size};
 use crate::kernel::bits::scan::{Codes, MAX_BITS, words};
 use crate::kernel::parallel;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
-use crate::{BitVectors, Bits};
 
 /// Exact search by Hamming distance, which reads every code.
 ///

@@ -5,7 +5,7 @@ use std::fmt;
 use super::lists::Lists;
 use crate::ann::{Nearest, Neighbor};
 use crate::data::bits::{Tags, check_tag};
-use crate::error::Result;
+use crate::error::{Result, check_size};
 use crate::kernel::{parallel, zeroed};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
@@ -43,9 +43,10 @@ impl TagIndex {
     /// # Errors
     /// If there are more than `u32::MAX` tags, or the memory cannot be had.
     pub fn new(tags: &Tags) -> Result<Self> {
-        let lists = Lists::new(tags.cells(), tags.len(), |id, file| {
+        let lists_of = |id, file: &mut dyn FnMut(usize)| {
             tags.tag(id).iter().for_each(|&cell| file(cell as usize));
-        })?;
+        };
+        let lists = Lists::new(tags.cells(), tags.len(), usize::MAX, || Ok(()), lists_of)?;
         Ok(Self { lists, winners: tags.winners() })
     }
 
@@ -70,8 +71,10 @@ impl TagIndex {
     /// As [`search`](Self::search) for each tag, on all threads.
     ///
     /// # Errors
-    /// As for [`search`](Self::search).
+    /// If they have other numbers of cells or winners than the stored ones.
     pub fn search_batch(&self, tags: &Tags, count: usize) -> Result<Vec<Vec<Neighbor>>> {
+        check_size("the tags' number of cells", self.lists.count(), tags.cells())?;
+        check_size("the tags' length", self.winners, tags.winners())?;
         let mut results = vec![Vec::new(); tags.len()];
         parallel::try_for_each_with(
             tags.iter().zip(&mut results),

@@ -10,7 +10,7 @@ use crate::data::sets::{Sets, ascending, is_ascending, jaccard_at_least};
 use crate::error::Result;
 use crate::kernel::parallel;
 use crate::kernel::sets::EMPTY;
-use crate::limits::{bytes_of, reserve};
+use crate::limits::{Limits, bytes_of, reserve};
 use crate::progress::Observer;
 use crate::sketch::sets::{MinHash, Scheme, Signer};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
@@ -23,9 +23,9 @@ const RUN: usize = 64;
 /// To group a whole corpus at once, [`Dedup`](crate::dedup::Dedup) is quicker. To keep the index
 /// elsewhere, or without the sets, use the keys of a [`Banding`].
 ///
-/// **Promise, proved**: a stored set whose Jaccard similarity to the query is at least the
-/// banding's threshold is returned, except with the banding's miss rate. No other set ever is,
-/// since each candidate is compared exactly.
+/// **Promise, proved** for ideal hash functions: a stored set whose Jaccard similarity to the query
+/// is at least the banding's threshold is returned, except with the banding's miss rate. No other
+/// set ever is, since each candidate is compared exactly.
 ///
 /// The index keeps a copy of each set, and about 12 bytes for each set and band. A query costs one
 /// signature, one look-up a band, and one comparison a candidate.
@@ -62,8 +62,19 @@ impl SetIndex {
     /// An index of `sets`, built on all threads. Each set's id is its position.
     ///
     /// # Errors
-    /// If there are 2^32 sets or more, or memory runs out.
+    /// If there are 2^32 sets or more, or the bands' tables are above the default [`Limits`].
     pub fn from_sets(sets: &Sets<'_>, banding: Banding, seed: u64) -> Result<Self> {
+        Self::from_sets_with_limits(sets, banding, seed, Limits::default())
+    }
+
+    /// As [`from_sets`](Self::from_sets), under other limits. They do not bind later insertions.
+    pub fn from_sets_with_limits(
+        sets: &Sets<'_>,
+        banding: Banding,
+        seed: u64,
+        limits: Limits,
+    ) -> Result<Self> {
+        check_memory(sets.len(), banding, limits)?;
         let mut copies = vec![Box::default(); sets.len()];
         parallel::try_for_each(copies.chunks_mut(RUN).enumerate(), |(run, copies)| {
             for (copy, entry) in copies.iter_mut().zip(run * RUN..) {
@@ -71,7 +82,7 @@ impl SetIndex {
             }
             Ok(())
         })?;
-        let minhash = MinHash::new(banding.slots(), seed)?;
+        let minhash = MinHash::new_with_limits(banding.slots(), seed, limits)?;
         Self::build((0..sets.len() as u64).collect(), copies, banding, minhash)
     }
 
@@ -165,6 +176,15 @@ impl SetIndex {
     }
 }
 
+/// Holds an index of `len` sets to `limits`. The copies of the sets come on top.
+fn check_memory(len: usize, banding: Banding, limits: Limits) -> Result<()> {
+    limits.check(
+        Buckets::bytes(banding.bands(), len) + bytes_of::<Box<[u64]>>(len, 1),
+        || format!("an index of {len} sets in {} bands", banding.bands()),
+        "raise the threshold or the miss rate, or pass larger Limits",
+    )
+}
+
 /// The empty set's keys come from `salt`, so that many of them do not make one long chain.
 fn write_keys(
     minhash: &MinHash,
@@ -210,11 +230,7 @@ impl Stored for SetIndex {
         let (banding, seed) = (Banding::decode(reader)?, reader.seed(Scheme::MinHash.purpose())?);
         let minhash = MinHash::new_with_limits(banding.slots(), seed, reader.limits())?;
         let ids: Vec<u64> = reader.array()?;
-        reader.limits().check(
-            Buckets::bytes(banding.bands(), ids.len()) + bytes_of::<Box<[u64]>>(ids.len(), 1),
-            || format!("an index of {} sets in {} bands", ids.len(), banding.bands()),
-            "pass larger Limits",
-        )?;
+        check_memory(ids.len(), banding, reader.limits())?;
         let mut sets = Vec::new();
         reserve("the sets", &mut sets, ids.len())?;
         for _ in &ids {

@@ -5,4 +5,4 @@ mod overlap;
 
 pub use batch::Sets;
 pub use overlap::jaccard;
-pub(crate) use overlap::{ascending, is_ascending, jaccard_at_least, jaccard_of_ascending};
+pub(crate) use overlap::{ascending, is_ascending, jaccard_at_least, jaccard_distance};

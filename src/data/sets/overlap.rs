@@ -15,7 +15,8 @@ use crate::kernel::sets::count_shared;
 /// assert_eq!(jaccard(&[], &[]), 0.0);
 /// ```
 pub fn jaccard(a: &[u64], b: &[u64]) -> f64 {
-    jaccard_of_ascending(ascending(a, &mut Vec::new()), ascending(b, &mut Vec::new()))
+    jaccard_at_least(ascending(a, &mut Vec::new()), ascending(b, &mut Vec::new()), 0.0)
+        .unwrap_or(0.0)
 }
 
 /// Whether `set` is in ascending order without repeats.
@@ -35,9 +36,12 @@ pub(crate) fn ascending<'a>(set: &'a [u64], scratch: &'a mut Vec<u64>) -> &'a [u
     scratch
 }
 
-/// [`jaccard`] of two [`ascending`] sets.
-pub(crate) fn jaccard_of_ascending(a: &[u64], b: &[u64]) -> f64 {
-    jaccard_at_least(a, b, 0.0).unwrap_or(0.0)
+/// One minus [`jaccard`] of two [`ascending`] sets, rounded once. A subtraction would put a pair that
+/// shares 7 items of 10 beyond a radius of 0.3.
+pub(crate) fn jaccard_distance(a: &[u64], b: &[u64]) -> f64 {
+    let shared = count_shared(a, b, 0).unwrap_or(0);
+    let union = (a.len() + b.len() - shared).max(1);
+    union.saturating_sub(shared) as f64 / union as f64
 }
 
 /// [`jaccard`] of two [`ascending`] sets, if it is at least `threshold`. It stops reading once the

@@ -5,13 +5,14 @@ use std::fmt;
 use super::differing_share;
 use crate::accuracy::Accuracy;
 use crate::bounds::bits::plan_bits;
+use crate::data::bits::{BitVector, BitVectors, Bits};
 use crate::error::{Result, check_index, check_positive, check_size};
 use crate::kernel::bits::packed;
 use crate::kernel::zeroed;
 use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
+use crate::sketch::Sketch;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
-use crate::{BitVector, BitVectors, Bits, Sketch};
 
 const INDICES: Purpose = Purpose::new("bit sampling");
 

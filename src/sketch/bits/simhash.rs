@@ -10,6 +10,7 @@ use nalgebra_sparse::CsrMatrix;
 use super::{differing_share, in_point};
 use crate::accuracy::Accuracy;
 use crate::bounds::bits::plan_bits;
+use crate::data::bits::{BitVector, BitVectors, Bits};
 use crate::data::{Points, check_finite_vector, sparse_row};
 use crate::error::{Error, Position, Result, check_positive, check_size};
 use crate::kernel::bits::packed;
@@ -17,9 +18,8 @@ use crate::kernel::{precompiled, vector};
 use crate::limits::Limits;
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
-use crate::sketch::Gaussian;
+use crate::sketch::{Gaussian, LinearSketch, Sketch};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
-use crate::{BitVector, BitVectors, Bits, LinearSketch, Sketch};
 
 const PLANES: Purpose = Purpose::new("simhash");
 
@@ -73,10 +73,11 @@ impl<T: Real> SimHash<T> {
         limits: Limits,
     ) -> Result<Self> {
         let own_seed = Stream::new(seed, PLANES, 0).word();
-        Ok(Self {
-            planes: Gaussian::new_with_limits(input_dim, output_dim, own_seed, limits)?,
-            seed,
-        })
+        let mut planes = Gaussian::new_with_limits(input_dim, output_dim, own_seed, limits);
+        if let Err(Error::LimitExceeded { advice, .. }) = &mut planes {
+            *advice = "shorten the inputs with SparseSign or Fjlt first, or pass larger Limits";
+        }
+        Ok(Self { planes: planes?, seed })
     }
 
     /// The sketch that keeps every angle among `point_count` vectors within `accuracy`.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::f64::consts::PI;
 use std::marker::PhantomData;
 
-use super::{Draw, HashFamily, UNLIMITED, join};
+use super::{Draw, HashFamily, UNLIMITED, join, linear_chance};
 use crate::data::Points;
 use crate::error::{Result, check_positive, check_size};
 use crate::kernel::bits::word_at;
@@ -89,12 +89,15 @@ impl<T: Real> HashFamily for Angular<T> {
         if chord < 1.9 {
             return 2.0 * (chord / 2.0).asin();
         }
+        if !chord.is_finite() {
+            return f64::INFINITY;
+        }
         let sums = a.iter().zip(b).map(|(a, b)| (a.widen() + b.widen()).powi(2));
         2.0 * chord.atan2(sums.sum::<f64>().sqrt())
     }
 
     fn collision_probability(&self, _r: f64, distance: f64) -> f64 {
-        (1.0 - distance / PI).max(0.0)
+        linear_chance(distance, PI)
     }
 
     fn draw(&self, draw: Draw) -> Result<Planes<T>> {

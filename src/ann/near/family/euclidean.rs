@@ -8,13 +8,12 @@ use std::marker::PhantomData;
 use statrs::function::erf::erf;
 
 use super::{Draw, HashFamily, UNLIMITED, join};
-use crate::LinearSketch;
 use crate::data::{Points, check_finite_vector};
 use crate::error::{Result, check_positive, check_size};
 use crate::kernel::{vector, zeroed};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
-use crate::sketch::Gaussian;
+use crate::sketch::{Gaussian, LinearSketch};
 
 const LINES: Purpose = Purpose::new("lsh euclidean");
 /// The width of a slot, in radii. It is near the best for factors from 1.2 to 3.
@@ -122,13 +121,17 @@ impl<T: Real> HashFamily for Euclidean<T> {
 
     #[inline]
     fn distance(&self, a: &[T], b: &[T]) -> f64 {
-        if a.len() == b.len() { vector::distance(a, b) } else { f64::INFINITY }
+        // The minimum passes over a NaN.
+        if a.len() == b.len() { vector::distance(a, b).min(f64::INFINITY) } else { f64::INFINITY }
     }
 
     fn collision_probability(&self, r: f64, distance: f64) -> f64 {
+        if distance <= 0.0 {
+            return 1.0;
+        }
         let (z, root) = (WIDTH * (r / distance), (2.0 * PI).sqrt());
-        if z < 1e-4 {
-            return z / root;
+        if z.is_nan() || z < 1e-4 {
+            return z.max(0.0) / root;
         }
         erf(z / SQRT_2) + 2.0 * (-z * z / 2.0).exp_m1() / (z * root)
     }

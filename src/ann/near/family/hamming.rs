@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use super::{Draw, HashFamily, join};
-use crate::Bits;
+use super::{Draw, HashFamily, join, linear_chance};
+use crate::data::bits::Bits;
 use crate::error::{Result, check_positive, check_size};
 use crate::kernel::zeroed;
 use crate::limits::reserve;
@@ -73,7 +73,7 @@ impl HashFamily for Hamming {
     }
 
     fn collision_probability(&self, _r: f64, distance: f64) -> f64 {
-        (1.0 - distance / self.dim as f64).max(0.0)
+        linear_chance(distance, self.max_distance())
     }
 
     fn draw(&self, draw: Draw) -> Result<Masks> {

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Draw, HashFamily, UNLIMITED, join};
-use crate::data::sets::{ascending, jaccard_of_ascending};
+use super::{Draw, HashFamily, UNLIMITED, join, linear_chance};
+use crate::data::sets::{ascending, jaccard_distance};
 use crate::error::Result;
 use crate::kernel::sets::{EMPTY, TILE_SLOTS, Tile};
 use crate::kernel::zeroed;
@@ -46,11 +46,11 @@ impl HashFamily for Jaccard {
     }
 
     fn distance(&self, a: &[u64], b: &[u64]) -> f64 {
-        1.0 - jaccard_of_ascending(a, b)
+        jaccard_distance(a, b)
     }
 
     fn collision_probability(&self, _r: f64, distance: f64) -> f64 {
-        (1.0 - distance).max(0.0)
+        linear_chance(distance, 1.0)
     }
 
     fn draw(&self, draw: Draw) -> Result<Slots> {

@@ -24,8 +24,8 @@ pub(super) use euclidean::floor;
 pub use hamming::Hamming;
 pub use jaccard::Jaccard;
 
-use crate::Bits;
 use crate::accuracy::Near;
+use crate::data::bits::Bits;
 use crate::error::{Result, check_positive, check_size};
 use crate::limits::{Limits, bytes_of};
 use crate::random::{GOLDEN, mix};
@@ -102,11 +102,11 @@ pub trait HashFamily: Clone + Debug + Send + Sync {
     fn prepare<'a>(&self, point: &'a Self::Point) -> Result<Cow<'a, Self::Point>>;
 
     /// The true distance between two prepared points. The families here give infinity for two
-    /// points of unequal dimension.
+    /// points of unequal dimension, or with a value that is not finite.
     fn distance(&self, a: &Self::Point, b: &Self::Point) -> f64;
 
     /// The chance that one hash, drawn for the radius `r`, is equal for two points at `distance`.
-    /// It must not rise with the distance.
+    /// It must not rise with the distance. The families here give 0 for a distance that is NaN.
     fn collision_probability(&self, r: f64, distance: f64) -> f64;
 
     /// Draws independent hash functions. The same `draw` must give the same functions.
@@ -229,6 +229,11 @@ impl Draw {
 
 /// For allocations whose size has already been checked.
 const UNLIMITED: Limits = Limits::new(usize::MAX);
+
+/// A chance that falls evenly from 1, at distance 0, to 0 at the `greatest` distance.
+fn linear_chance(distance: f64, greatest: f64) -> f64 {
+    if distance < greatest { (1.0 - distance / greatest).min(1.0) } else { 0.0 }
+}
 
 /// One key for a table's hashes.
 #[inline]

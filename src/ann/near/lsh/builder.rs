@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::Lsh;
 use super::plan::{LshPlan, Planner};
+use crate::ann::Near;
+use crate::ann::family::HashFamily;
 use crate::ann::near::collection::{Collection, prepare_point};
-use crate::ann::{HashFamily, Near};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::progress::{Observer, Progress};

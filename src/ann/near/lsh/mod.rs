@@ -17,11 +17,14 @@ use super::rung::Rung;
 use super::rung::sealed::Search;
 use crate::ann::buckets::{Buckets, Key, key_of};
 use crate::ann::{Near, Neighbor};
+use crate::data::Points;
+use crate::data::bits::BitVectors;
+use crate::data::sets::Sets;
 use crate::error::{Error, Result};
 use crate::kernel::zeroed;
 use crate::limits::Limits;
 use crate::progress::Observer;
-use crate::{BitVectors, Points, Real, Sets};
+use crate::real::Real;
 
 /// Near-neighbour search by locality-sensitive hashing, in any metric that has a [`HashFamily`].
 ///

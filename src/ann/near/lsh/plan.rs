@@ -1,7 +1,8 @@
 //! The choice of hashes and tables.
 
+use crate::ann::Near;
 use crate::ann::buckets::Buckets;
-use crate::ann::{HashFamily, Near};
+use crate::ann::family::HashFamily;
 use crate::error::{Error, Result};
 use crate::kernel::parallel;
 use crate::limits::Limits;

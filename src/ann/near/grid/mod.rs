@@ -1,33 +1,38 @@
 //! Point location among equal balls.
 
-use std::f64::consts::{LN_10, PI};
+mod builder;
+mod lattice;
+
+use std::f64::consts::LN_10;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use statrs::function::factorial::ln_binomial;
-use statrs::function::gamma::ln_gamma;
+pub use builder::GridBuilder;
+use lattice::Lattice;
 
 use super::collection::{Collection, sorted};
-use super::family::{Euclidean, HashFamily, floor};
+use super::family::{Euclidean, HashFamily};
 use super::lists::Lists;
 use super::rung::Rung;
 use super::rung::sealed::Search;
 use super::saved::{SavedRung, decode_whole, encode_whole};
 use crate::ann::{Near, Neighbor};
+use crate::data::Points;
 use crate::error::{Error, Result, check_at_most};
+use crate::kernel::parallel;
 use crate::limits::Limits;
-use crate::random::{GOLDEN, mix};
+use crate::progress::{Observer, Stage};
+use crate::real::Real;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
-use crate::{Points, Real};
 
 /// The most dimensions. Only a huge `c` gets this far within any memory.
 const MAX_DIM: usize = 64;
 /// The most cells along a radius, which keeps the cells' coordinates within an `i64`.
 const MAX_RADIUS: f64 = (1 << 20) as f64;
-/// Where the origin lies in its cell. Round numbers then fall inside cells, and not on the corners
-/// where 2^dim of them meet.
-const SHIFT: f64 = 0.381_966;
+/// About how many cells pass between two reports of progress.
+const WAVE_CELLS: f64 = (1 << 18) as f64;
 const ADVICE: &str = "raise c, use Lsh, which suits any dimension, or pass larger Limits";
 
 /// Near-neighbour search in a few dimensions, with one look-up and no chance of a miss.
@@ -63,80 +68,6 @@ pub struct Grid<T: Real> {
     lists: Lists,
 }
 
-#[derive(Clone, Copy)]
-struct Lattice {
-    side: f64,
-    /// The radius of a ball, in cells.
-    radius: f64,
-}
-
-impl Lattice {
-    fn new(dim: usize, near: Near) -> Self {
-        let per_radius = (dim as f64).sqrt() / (near.c() - 1.0);
-        // A little more, for the rounding of places and of distances.
-        Self { side: near.r() / per_radius, radius: 1.001 * per_radius + 1e-12 }
-    }
-
-    /// The cell that holds a coordinate, and how far into it the coordinate lies.
-    #[inline]
-    fn place<T: Real>(self, value: T) -> (i64, f64) {
-        let place = value.widen() / self.side + SHIFT;
-        let cell = floor(place);
-        (cell, place - cell as f64)
-    }
-
-    fn hash_of<T: Real>(self, point: &[T]) -> u64 {
-        point.iter().fold(0, |hash, value| extend(hash, self.place(*value).0))
-    }
-
-    /// Visits the hash of every cell that the ball around `point` meets.
-    fn cells<T: Real>(
-        self,
-        point: &[T],
-        visit: &mut impl FnMut(u64) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        self.slice(point, 0, self.radius.powi(2), visit)
-    }
-
-    /// The cells in the remaining coordinates, where the ball has the squared radius `left`.
-    fn slice<T: Real>(
-        self,
-        rest: &[T],
-        hash: u64,
-        left: f64,
-        visit: &mut impl FnMut(u64) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        let ((cell, inside), reach) = (self.place(rest[0]), left.max(0.0).sqrt());
-        for step in floor(inside - reach)..=floor(inside + reach) {
-            let hash = extend(hash, cell + step);
-            if rest.len() == 1 {
-                visit(hash)?;
-            } else {
-                let gap = (step as f64 - inside).max(inside - (step + 1) as f64).max(0.0);
-                self.slice(&rest[1..], hash, left - gap * gap, visit)?;
-            }
-        }
-        ControlFlow::Continue(())
-    }
-
-    /// The logarithm of the cells that a ball meets on average: the volume within its radius of a
-    /// cell, by Steiner's formula.
-    fn ln_mean_cells(self, dim: usize) -> f64 {
-        let ln_term = |axes: usize| {
-            let half = axes as f64 / 2.0;
-            let ln_ball = half * (PI * self.radius.powi(2)).ln() - ln_gamma(half + 1.0);
-            ln_binomial(dim as u64, axes as u64) + ln_ball
-        };
-        let largest = (0..=dim).map(ln_term).fold(0.0, f64::max);
-        largest + (0..=dim).map(|axes| (ln_term(axes) - largest).exp()).sum::<f64>().ln()
-    }
-}
-
-#[inline]
-fn extend(hash: u64, cell: i64) -> u64 {
-    mix(hash.wrapping_add(GOLDEN) ^ cell as u64)
-}
-
 #[inline]
 fn list_of(hash: u64, lists: usize) -> usize {
     ((u128::from(hash) * lists as u128) >> 64) as usize
@@ -148,21 +79,63 @@ fn list_count(cells: usize) -> usize {
 }
 
 impl<T: Real> Grid<T> {
-    /// Indexes a copy of `points`. Their ids are their positions.
+    /// Indexes a copy of `points`, on several threads. Their ids are their positions.
     ///
     /// # Errors
     /// If a value is not finite, or so large that rounding swamps `r`; or if the cells are above the
     /// default [`Limits`]. That error gives their number.
     pub fn new(points: &Points<'_, T>, near: Near) -> Result<Self> {
-        Self::new_with_limits(points, near, Limits::default())
+        Self::builder(near).build(points)
     }
 
-    /// As [`new`](Self::new), under other limits.
-    pub fn new_with_limits(points: &Points<'_, T>, near: Near, limits: Limits) -> Result<Self> {
-        check_expected_cells(points.len(), points.dim(), near, limits)?;
-        let points = Collection::new(Euclidean::new(points.dim())?, points)?;
-        points.check_resolves(near.r())?;
-        Self::over(Arc::new(points), near, 0, limits)
+    /// The options for a grid: a progress callback, and other limits.
+    pub fn builder(near: Near) -> GridBuilder<T> {
+        GridBuilder::new(near)
+    }
+
+    /// Files every point under its cells, once it has counted them.
+    fn filed(
+        points: Arc<Collection<Euclidean<T>>>,
+        near: Near,
+        limits: Limits,
+        observer: &Observer,
+    ) -> Result<Self> {
+        let (len, dim) = (points.len(), points.family.dim());
+        check_expected_cells(len, dim, near, limits)?;
+        let lattice = Lattice::new(dim, near);
+        let wave = ((WAVE_CELLS / lattice.ln_mean_cells(dim).exp()) as usize).max(1);
+        let counter = observer.counter(Stage::Sketching, 3 * len.div_ceil(wave));
+
+        // Points that sit on corners meet more cells than the average.
+        let (counted, most) = (AtomicUsize::new(0), limits.max_bytes() / 8);
+        parallel::try_for_each(parallel::blocks(len, wave), |mut entries| {
+            let (mut cells, left) = (0, most.saturating_sub(counted.load(Ordering::Relaxed)));
+            _ = entries.try_for_each(|entry| {
+                lattice.cells(points.point(entry), &mut |_| {
+                    cells += 1;
+                    if cells > left { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                })
+            });
+            counted.fetch_add(cells, Ordering::Relaxed);
+            counter.step()
+        })?;
+        // How far the count ran past the limit depends on the threads.
+        let cells = counted.into_inner().min(most + 1);
+        let count = list_count(cells);
+        limits.check(
+            Lists::bytes_for(count, cells).max(8 * cells as u128),
+            || format!("a grid of at least {cells} cells ({len} points in {dim} dimensions)"),
+            ADVICE,
+        )?;
+
+        let lists_of = |entry, file: &mut dyn FnMut(usize)| {
+            _ = lattice.cells(points.point(entry), &mut |hash| {
+                file(list_of(hash, count));
+                ControlFlow::Continue(())
+            });
+        };
+        let lists = Lists::new(count, len, wave, || counter.step(), lists_of)?;
+        Ok(Self { points, near, lattice, lists })
     }
 
     /// The number of points.
@@ -236,30 +209,7 @@ impl<T: Real> Search<Euclidean<T>> for Grid<T> {
         _: u64,
         limits: Limits,
     ) -> Result<Self> {
-        let (len, dim) = (points.len(), points.family.dim());
-        check_expected_cells(len, dim, near, limits)?;
-        let lattice = Lattice::new(dim, near);
-        // Points that sit on corners meet more cells than the average.
-        let (mut cells, most) = (0, limits.max_bytes() / 8);
-        _ = (0..len).try_for_each(|entry| {
-            lattice.cells(points.point(entry), &mut |_| {
-                cells += 1;
-                if cells > most { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-            })
-        });
-        let count = list_count(cells);
-        limits.check(
-            Lists::bytes_for(count, cells).max(8 * cells as u128),
-            || format!("a grid of at least {cells} cells ({len} points in {dim} dimensions)"),
-            ADVICE,
-        )?;
-        let lists = Lists::new(count, len, |entry, file| {
-            _ = lattice.cells(points.point(entry), &mut |hash| {
-                file(list_of(hash, count));
-                ControlFlow::Continue(())
-            });
-        })?;
-        Ok(Self { points, near, lattice, lists })
+        Self::filed(points, near, limits, &Observer::default())
     }
 
     fn question(&self) -> Near {
