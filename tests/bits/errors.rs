@@ -1,13 +1,10 @@
-use proptest::prelude::*;
-use proptest::sample::select;
-use randsketch::Limits;
 use randsketch::ann::Near;
 use randsketch::nalgebra_sparse::CsrMatrix;
 use randsketch::prelude::*;
 use randsketch::sketch::{BitSampling, FlyHash, Gf2Bernoulli, SimHash};
 
 use crate::inputs::{random_bits, random_vectors};
-use crate::support::{assert_refused, normals, seeded};
+use crate::support::{assert_refused, normals};
 
 #[test]
 fn bad_parameters_are_named() {
@@ -89,60 +86,4 @@ fn a_bad_value_is_named_by_point_and_coordinate() {
     );
     assert_refused(signs.sketch(&[0.0; 5]), &["zero"]);
     assert_refused(signs.sketch_sparse(&CsrMatrix::zeros(1, 5)), &["point 0", "zero"]);
-}
-
-fn size() -> impl Strategy<Value = usize> {
-    select(&[0, 1, 2, 7, 64, 65, 1_000, 1 << 31, usize::MAX / 2, usize::MAX][..])
-}
-
-fn number() -> impl Strategy<Value = f64> {
-    select(
-        &[
-            0.0,
-            5e-324,
-            1e-200,
-            1e-9,
-            0.1,
-            0.499_999_999_999,
-            0.999_999,
-            1.5,
-            3.0,
-            1e300,
-            -1.0,
-            f64::INFINITY,
-            f64::NAN,
-        ][..],
-    )
-}
-
-proptest! {
-    #![proptest_config(seeded(1_500))]
-
-    #[test]
-    fn extreme_parameters_give_an_error_or_a_finite_distance(
-        (dim, bits, count) in (size(), size(), size()),
-        (x, y, z) in (number(), number(), number()),
-    ) {
-        let limits = Limits::new(1 << 17);
-        let (accuracy, near) = (Accuracy::new(x, y), Near::new(z, 1.0 + x, y));
-        fn check<S: Sketch>(map: randsketch::Result<S>, inputs: &[&S::Input], most: f64) {
-            use std::borrow::Borrow;
-            let (Ok(map), [a, b]) = (map, inputs) else { return };
-            if let (Ok(a), Ok(b)) = (map.sketch(a), map.sketch(b)) {
-                assert!((0.0..=most).contains(&map.distance(a.borrow(), b.borrow()).unwrap()));
-            }
-        }
-        let small = dim.clamp(1, 1_000);
-        let vectors = random_vectors(2, small, 0);
-        let (vectors, most) = (Vec::from_iter(&vectors), dim as f64);
-        check(BitSampling::new_with_limits(dim, bits, 0, limits), &vectors, most);
-        check(accuracy.clone().and_then(|it| BitSampling::for_points_with_limits(dim, count, it, 0, limits)), &vectors, most);
-        check(Gf2Bernoulli::new_with_limits(dim, bits, x, 0, limits), &vectors, most);
-        check(near.and_then(|it| Gf2Bernoulli::for_near_with_limits(dim, count, it, 0, limits)), &vectors, most);
-        let values = Vec::from_iter([x, y, z].into_iter().cycle().take(small + 1));
-        let points = [&values[1..], &values[..small]];
-        check(SimHash::new_with_limits(dim, bits, 0, limits), &points, std::f64::consts::PI);
-        check(accuracy.and_then(|it| SimHash::for_points_with_limits(dim, count, it, 0, limits)), &points, std::f64::consts::PI);
-        check(FlyHash::new_with_limits(dim, bits, 0, limits).and_then(|it| it.with_winners(count)), &points, 2.0 * count as f64);
-    }
 }

@@ -4,4 +4,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bits;
 mod guard;
+mod near;
+mod sets;
+mod tally;

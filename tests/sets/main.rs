@@ -7,7 +7,6 @@ mod dedup;
 mod files;
 mod index;
 mod laws;
-mod properties;
 mod saved;
 mod signatures;
 mod stream;
