@@ -18,7 +18,7 @@ use crate::{Signer, items, mean_is_at_most, naive_jaccard, pairs};
 
 /// Requires every link to be true, and the groups to be exactly what the links connect.
 #[track_caller]
-pub fn assert_sound(groups: &Groups, sets: &Sets, threshold: f64) {
+fn assert_sound(groups: &Groups, sets: &Sets, threshold: f64) {
     let mut least = Vec::from_iter(0..sets.len());
     let root = |least: &[usize], mut index: usize| {
         while least[index] != index {
@@ -60,15 +60,39 @@ fn pairs_at_the_threshold_are_found_and_pairs_just_under_it_are_not() {
 }
 
 #[test]
+#[ignore = "it reads the copyright files of the installed Debian packages"]
 fn on_real_documents_the_groups_match_the_all_pairs_answer() {
-    let Ok(packages) = fs::read_dir("/usr/share/doc") else {
-        return eprintln!("skipped: it needs the copyright files of Debian packages");
-    };
+    let packages = fs::read_dir("/usr/share/doc").unwrap();
     let mut paths = Vec::from_iter(packages.map(|entry| entry.unwrap().path().join("copyright")));
     paths.sort();
-    let texts =
-        Vec::from_iter(paths.iter().filter_map(|path| fs::read_to_string(path).ok()).take(1_000));
-    let sets = Shingler::words(5).unwrap().shingle_texts(&texts).unwrap();
+    let texts = paths.iter().filter_map(|path| fs::read_to_string(path).ok());
+    assert_matches_all_pairs(&Vec::from_iter(texts.take(1_000)));
+}
+
+#[test]
+fn on_revisions_of_a_text_the_groups_match_the_all_pairs_answer() {
+    let (licence, mut generator) = (include_str!("../../LICENSE"), generator(0));
+    let words = Vec::from_iter(licence.split_whitespace());
+    let mut drafts = Vec::<Vec<&str>>::new();
+    for index in 0..600 {
+        // Each tenth draft is new, and each other has a few edits from an earlier one.
+        let (mut draft, edits) = match index % 10 {
+            0 => (words.clone(), 60),
+            _ => (drafts[generator.random_range(0..index)].clone(), generator.random_range(0..6)),
+        };
+        for _ in 0..edits {
+            let at = generator.random_range(0..draft.len() - 2);
+            let new = words[generator.random_range(0..words.len())];
+            draft.splice(at..at + generator.random_range(0..3), [new]);
+        }
+        drafts.push(draft);
+    }
+    assert_matches_all_pairs(&Vec::from_iter(drafts.iter().map(|draft| draft.join(" "))));
+}
+
+/// Requires true links, and one group for 99% of the similar pairs, at several thresholds.
+fn assert_matches_all_pairs(texts: &[String]) {
+    let sets = Shingler::words(5).unwrap().shingle_texts(texts).unwrap();
 
     // Every overlap, from the list of the documents that hold each shingle.
     let mut shared = vec![vec![0_usize; sets.len()]; sets.len()];
@@ -93,7 +117,7 @@ fn on_real_documents_the_groups_match_the_all_pairs_answer() {
             }
         }
         println!("{groups:?} at {threshold}: {found} of {similar} pairs, {copies} of them copies");
-        assert!(100 * found >= 99 * similar);
+        assert!(similar >= 50 && 100 * found >= 99 * similar);
     }
 }
 
