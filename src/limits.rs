@@ -1,6 +1,7 @@
 //! Memory limits, and growth that fails with an error instead of aborting.
 
 use crate::error::{Error, Result};
+use crate::real::Real;
 
 /// A cap on the memory that a call may allocate from its parameters alone.
 ///
@@ -49,6 +50,18 @@ impl Limits {
             });
         }
         Ok(())
+    }
+
+    /// As [`check`](Self::check), for a dense matrix of `T`.
+    pub(crate) fn check_matrix<T: Real>(
+        self,
+        what: &str,
+        rows: usize,
+        columns: usize,
+        advice: &'static str,
+    ) -> Result<()> {
+        let what = || format!("{what} of {rows} x {columns} {}", T::NAME);
+        self.check(bytes_of::<T>(rows, columns), what, advice)
     }
 }
 

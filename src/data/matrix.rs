@@ -164,6 +164,36 @@ pub(crate) fn sparse_row_within<T>(
     (&columns[span.clone()], &values[span])
 }
 
+/// A copy of the given columns, as rows.
+pub(crate) fn turn_columns<T: Real>(
+    csr: &CsrMatrix<T>,
+    within: Range<usize>,
+) -> Result<CsrMatrix<T>> {
+    const WHAT: &str = "sparse columns turned into rows";
+    let entries = |row| sparse_row_within(csr, row, within.clone());
+    // Each count sits two places on, so that filling leaves every offset where it belongs.
+    let mut offsets: Vec<usize> = zeroed(WHAT, within.len().saturating_add(2), 1)?;
+    for column in (0..csr.nrows()).flat_map(|row| entries(row).0) {
+        offsets[column - within.start + 2] += 1;
+    }
+    for index in 2..offsets.len() {
+        offsets[index] += offsets[index - 1];
+    }
+    let stored = offsets[within.len() + 1];
+    let (mut indices, mut turned) = (zeroed(WHAT, stored, 1)?, zeroed(WHAT, stored, 1)?);
+    for row in 0..csr.nrows() {
+        let (columns, values) = entries(row);
+        for (column, value) in columns.iter().zip(values) {
+            let next = &mut offsets[column - within.start + 1];
+            (indices[*next], turned[*next]) = (row, *value);
+            *next += 1;
+        }
+    }
+    offsets.pop();
+    Ok(CsrMatrix::try_from_csr_data(within.len(), csr.nrows(), offsets, indices, turned)
+        .expect("the entries come from a valid matrix, in order"))
+}
+
 impl<'a, T: Real, R: Dim, C: Dim, S: RawStorage<T, R, C>> From<&'a Matrix<T, R, C, S>>
     for MatrixRef<'a, T>
 {

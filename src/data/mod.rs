@@ -8,5 +8,5 @@ pub(crate) mod sets;
 
 pub(crate) use finite::{Shape, check_finite, check_finite_vector, overflow};
 pub use matrix::MatrixRef;
-pub(crate) use matrix::{Layout, sparse_row, sparse_row_within};
+pub(crate) use matrix::{Layout, sparse_row, sparse_row_within, turn_columns};
 pub use points::Points;

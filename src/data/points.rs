@@ -7,7 +7,7 @@ use std::slice::ChunksExact;
 use nalgebra::DMatrix;
 
 use crate::error::{Error, Result, check_positive};
-use crate::kernel::{dense, zeroed};
+use crate::kernel::{dense, prefetch_all, zeroed};
 use crate::real::Real;
 
 /// Points of one dimension, stored one after another, borrowed or owned.
@@ -113,6 +113,25 @@ impl<'a, T: Real> Points<'a, T> {
     /// All the coordinates, copied only if they were borrowed.
     pub fn into_vec(self) -> Vec<T> {
         self.values.into_owned()
+    }
+
+    /// A copy that borrows nothing.
+    pub(crate) fn to_static(&self) -> Points<'static, T> {
+        Points { values: Cow::Owned(self.values.to_vec()), dim: self.dim }
+    }
+
+    /// A copy of the `chosen` points.
+    pub(crate) fn gather(&self, chosen: &[usize]) -> Result<Points<'static, T>> {
+        /// The points that are on their way from memory while one is copied.
+        const AHEAD: usize = 8;
+        let mut values = zeroed("a sample of the points", chosen.len(), self.dim)?;
+        for (index, target) in values.chunks_exact_mut(self.dim).enumerate() {
+            if let Some(later) = chosen.get(index + AHEAD) {
+                prefetch_all(self.point(*later));
+            }
+            target.copy_from_slice(self.point(chosen[index]));
+        }
+        Points::from_vec(values, self.dim)
     }
 }
 

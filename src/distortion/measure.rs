@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::pairs::Distances;
 use super::summary::{Distortion, Tally};
-use crate::data::{Layout, MatrixRef, Points, Shape, check_finite, overflow};
+use crate::data::{Layout, MatrixRef, Points, Shape, check_finite, overflow, turn_columns};
 use crate::error::{Position, Result, check_positive, check_size};
 use crate::kernel::{parallel, precompiled, zeroed};
 use crate::progress::{Observer, Progress, Stage};
@@ -24,7 +24,8 @@ const DRAWS: usize = 1 << 12;
 /// The sketch is not needed, only its output, so any map from points to points can be measured.
 ///
 /// **Cost:** two distances a pair. All pairs take quadratic time, so past some tens of thousands of
-/// points take a [`sample`](Self::sample). Memory does not grow with the pairs.
+/// points take a [`sample`](Self::sample). Memory does not grow with the pairs, but the transpose
+/// of a CSR matrix is copied into rows.
 ///
 /// ```
 /// use randsketch::{distortion::Measure, prelude::*, sketch::Gaussian};
@@ -116,7 +117,7 @@ fn compare<T: Real>(
     let turned;
     let original = match original.layout() {
         Layout::SparseColumns(csr) => {
-            turned = csr.transpose();
+            turned = turn_columns(csr, 0..count)?;
             MatrixRef::from(&turned)
         }
         _ => original,

@@ -115,7 +115,9 @@ impl SizeSearch {
         let points = points.into();
         check_positive("the points' dimension", points.ncols())?;
         check_positive("attempts", self.attempts)?;
-        let gaussian = gaussian_dim(points.nrows(), Accuracy::new(self.epsilon, 0.5)?)?;
+        // An epsilon that no Gaussian size reaches may still be met by a rotation.
+        let gaussian =
+            gaussian_dim(points.nrows(), Accuracy::new(self.epsilon, 0.5)?).unwrap_or(usize::MAX);
         let max_dim = points.ncols().min(gaussian.saturating_mul(MAX_GROWTH));
         let most_sizes = (max_dim.ilog2() + MAX_GROWTH.ilog2() + 2) as usize;
         let counter =
@@ -144,7 +146,9 @@ impl SizeSearch {
         let mut best = loop {
             match first_to_pass(passed)? {
                 Some(found) => break found,
-                None if passed < max_dim => (failed, passed) = (passed, max_dim.min(2 * passed)),
+                None if passed < max_dim => {
+                    (failed, passed) = (passed, max_dim.min(passed.saturating_mul(2)))
+                }
                 None => {
                     let distortion =
                         attempt(max_dim, seeds(max_dim).word(), f64::INFINITY)?.distortion.worst();

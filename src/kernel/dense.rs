@@ -165,7 +165,7 @@ fn copy_tiles<T: Element>(source: View<'_, T>, target: &mut [T], stride: usize) 
     /// The rows that stay in cache while a column-major source is turned.
     const BAND: usize = 128;
     let (rows, columns) = source.shape();
-    if columns == 0 {
+    if rows == 0 || columns == 0 {
         return;
     }
     if let Some(runs) = source.try_as_row_major() {

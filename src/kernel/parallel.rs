@@ -94,6 +94,25 @@ pub(crate) fn try_for_each_with<I: Send, S: Send>(
     outcomes.into_iter().map(|outcome| outcome.map_err(|(_, error)| error)).collect()
 }
 
+/// Runs `work` on every item, with one `scratch()` value a thread. They are all made before the first
+/// item runs, so a failure has changed nothing.
+pub(crate) fn for_each_prepared<I: Send, S: Send>(
+    items: impl ExactSizeIterator<Item = I> + Send,
+    scratch: impl Fn() -> Result<S>,
+    work: impl Fn(&mut S, I) + Sync,
+) -> Result<()> {
+    let workers = if items.len() > 1 { items.len().min(threads()) } else { items.len() };
+    let mut states = (0..workers).map(|_| scratch()).collect::<Result<Vec<_>>>()?;
+    let queue = Mutex::new(items);
+    let next = || lock(&queue).next();
+    for_each(states.iter_mut(), |state| {
+        while let Some(item) = next() {
+            work(state, item);
+        }
+    });
+    Ok(())
+}
+
 /// A poisoned lock means that another worker panicked, and the scope passes that panic on.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

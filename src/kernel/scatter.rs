@@ -5,7 +5,8 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::vector::load;
-use super::{Element, LINE, Vector, precompiled, prefetch, with_simd};
+use super::{Element, LINE, Vector, precompiled, prefetch, with_simd, zeroed};
+use crate::error::Result;
 use crate::random::{GOLDEN, mix};
 use crate::real::Real;
 
@@ -28,9 +29,12 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    pub(crate) fn new(key: u64, rows: u32, nonzeros: usize) -> Self {
-        let start = |block| (block as u64 * u64::from(rows) / nonzeros as u64) as u32;
-        Self { key, starts: (0..=nonzeros).map(start).collect() }
+    pub(crate) fn new(key: u64, rows: u32, nonzeros: usize) -> Result<Self> {
+        let mut starts = zeroed("a SparseSign's blocks", nonzeros + 1, 1)?;
+        for (start, block) in starts.iter_mut().zip(0..) {
+            *start = (block * u64::from(rows) / nonzeros as u64) as u32;
+        }
+        Ok(Self { key, starts })
     }
 
     pub(crate) fn nonzeros(&self) -> usize {
@@ -43,7 +47,10 @@ impl Pattern {
 
     /// The rows and values of one column.
     #[inline]
-    pub(crate) fn column<T: Real>(&self, column: usize) -> impl Iterator<Item = (usize, T)> {
+    pub(crate) fn column<T: Real>(
+        &self,
+        column: usize,
+    ) -> impl ExactSizeIterator<Item = (usize, T)> {
         let (base, magnitude) = (self.base(column), self.magnitude::<T>());
         self.starts.windows(2).enumerate().map(move |(block, bounds)| {
             let half = (word(base, block / 2) >> (32 * (block % 2))) as u32;
@@ -292,7 +299,7 @@ mod tests {
     fn match_the_column_by_column_sum<T: Real>() {
         let mut tile = Tile::<T>::new();
         for nonzeros in [1, 2, 7, 8, 9, 16, 35, ROWS] {
-            let pattern = Pattern::new(5, ROWS as u32, nonzeros);
+            let pattern = Pattern::new(5, ROWS as u32, nonzeros).unwrap();
             for len in [0, 1, 15, 17, TILE, TILE + 1, 300] {
                 let values = small_integers::<T>(len, 1);
                 let list: Vec<usize> = (0..len).map(|index| index * 1_000_003).collect();

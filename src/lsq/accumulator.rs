@@ -1,12 +1,12 @@
 //! Sketch and solve for rows that come in blocks.
 
 use std::fmt;
-use std::ops::Range;
 
 use nalgebra::DMatrix;
 
+use super::coverage::Coverage;
 use super::problem::{Fit, Problem, column_norms, damping_of, target_scales};
-use super::solve::{SKETCH, check_memory, sketch_seed};
+use super::solve::{SKETCH, sketch_seed};
 use super::{Method, Solution, as_column, direct};
 use crate::accuracy::Accuracy;
 use crate::bounds::algebra::unchecked_solve_shape;
@@ -18,7 +18,7 @@ use crate::kernel::{Element, precompiled};
 use crate::limits::Limits;
 use crate::progress::Observer;
 use crate::real::Real;
-use crate::sketch::SparseSign;
+use crate::sketch::{Sketch, SparseSign};
 use crate::store::{Kind, Persist, Reader, Stored, Writer};
 
 /// Least squares over rows that are seen once, a block at a time, in any order and in any process.
@@ -55,8 +55,7 @@ pub struct Accumulator<T: Real> {
     sketch: SparseSign<T>,
     /// `S [A, b]`.
     sums: DMatrix<T>,
-    /// The rows added so far: ascending, with a gap between each two.
-    covered: Vec<Range<usize>>,
+    covered: Coverage,
     /// No sum is larger. While this is far from overflow, updates can be made in place.
     reach: f64,
 }
@@ -85,22 +84,27 @@ impl<T: Real> Accumulator<T> {
             let requirement = format!("large enough to sketch {columns} columns in 2^28 rows");
             Error::invalid("epsilon", accuracy.epsilon(), requirement)
         })?;
-        check_memory::<T>("a sketch", rows, columns + 1, limits)?;
-        Self::from_parts(seed, nonzeros, zeros("the sketch", rows, columns + 1)?, Vec::new())
+        limits.check_matrix::<T>(
+            "a sketch",
+            rows,
+            columns + 1,
+            "ask for less accuracy, or pass larger Limits",
+        )?;
+        Self::from_parts(
+            seed,
+            nonzeros,
+            zeros("the sketch", rows, columns + 1)?,
+            Coverage::default(),
+        )
     }
 
-    fn from_parts(
-        seed: u64,
-        nonzeros: usize,
-        sums: DMatrix<T>,
-        covered: Vec<Range<usize>>,
-    ) -> Result<Self> {
+    fn from_parts(seed: u64, nonzeros: usize, sums: DMatrix<T>, covered: Coverage) -> Result<Self> {
         let sketch =
             SparseSign::with_nonzeros(usize::MAX, sums.nrows(), nonzeros, sketch_seed(seed, 0))?;
         Ok(Self {
             seed,
             sketch,
-            reach: if covered.is_empty() { 0.0 } else { largest(&sums) },
+            reach: if covered.rows() == 0 { 0.0 } else { largest(&sums) },
             sums,
             covered,
         })
@@ -113,15 +117,15 @@ impl<T: Real> Accumulator<T> {
 
     /// The number of rows added so far.
     pub fn rows(&self) -> usize {
-        self.covered.iter().map(Range::len).sum()
+        self.covered.rows()
     }
 
     /// Adds the rows `offset..offset + a.nrows()` of the problem. Rows need not be numbered without
     /// gaps, so a shard that does not know the others' sizes can start at its own number times 2^40.
     ///
     /// # Errors
-    /// If a size is wrong, if an entry is not finite, if a sum overflows, or if one of these rows was
-    /// added before. The accumulator is then unchanged.
+    /// If a size is wrong, if an entry is not finite, if a sum overflows, if memory runs out, or if one
+    /// of these rows was added before. The accumulator is then unchanged.
     pub fn add<'a>(
         &mut self,
         offset: usize,
@@ -141,13 +145,14 @@ impl<T: Real> Accumulator<T> {
         if block.is_empty() {
             return Ok(());
         }
-        let covered = union(&self.covered, std::slice::from_ref(&block))?;
-        let (sketch, split) = (self.sketch.clone(), self.sums.nrows() * self.columns());
-        self.update(covered, growth(a, b)?, |sums| {
-            let (left, right) = sums.split_at_mut(split);
+        self.covered.check_absent(block.clone())?;
+        self.update(growth(a, b)?, |sketch, sums| {
+            let (left, right) = sums.split_at_mut(sums.len() - sketch.output_dim());
             sketch.add_block(a, offset, left)?;
             sketch.add_block(b, offset, right)
-        })
+        })?;
+        self.covered.insert(block);
+        Ok(())
     }
 
     /// Adds all the rows of `other`.
@@ -173,31 +178,33 @@ impl<T: Real> Accumulator<T> {
                 });
             }
         }
-        self.update(union(&self.covered, &other.covered)?, other.reach, |sums| {
+        other.covered.runs().try_for_each(|rows| self.covered.check_absent(rows))?;
+        self.update(other.reach, |_, sums| {
             add_scaled(sums, T::ONE, other.sums.as_slice());
             Ok(())
-        })
+        })?;
+        other.covered.runs().for_each(|rows| self.covered.insert(rows));
+        Ok(())
     }
 
-    /// Applies a `change` that moves no sum by more than `growth`.
+    /// Applies a `change` that moves no sum by more than `growth`, and none if it fails.
     fn update(
         &mut self,
-        covered: Vec<Range<usize>>,
         growth: f64,
-        change: impl FnOnce(&mut [T]) -> Result<()>,
+        change: impl FnOnce(&SparseSign<T>, &mut [T]) -> Result<()>,
     ) -> Result<()> {
         if self.reach + growth < T::LARGEST / 2.0 {
-            change(self.sums.as_mut_slice())?;
+            change(&self.sketch, self.sums.as_mut_slice())?;
             self.reach += growth;
-        } else {
-            let mut trial = self.sums.clone();
-            change(trial.as_mut_slice())?;
-            if first_non_finite(trial.as_slice()).is_some() {
-                return Err(overflow::<T>("the sketch", Position::Whole));
-            }
-            (self.reach, self.sums) = (largest(&trial), trial);
+            return Ok(());
         }
-        self.covered = covered;
+        let mut trial = zeros("the sketch", self.sums.nrows(), self.sums.ncols())?;
+        trial.copy_from(&self.sums);
+        change(&self.sketch, trial.as_mut_slice())?;
+        if first_non_finite(trial.as_slice()).is_some() {
+            return Err(overflow::<T>("the sketch", Position::Whole));
+        }
+        (self.reach, self.sums) = (largest(&trial), trial);
         Ok(())
     }
 
@@ -253,27 +260,6 @@ fn largest<T: Real>(sums: &DMatrix<T>) -> f64 {
     sums.as_slice().iter().map(|sum| sum.widen().abs()).fold(0.0, f64::max)
 }
 
-/// The rows of both, which must not share any.
-fn union(first: &[Range<usize>], second: &[Range<usize>]) -> Result<Vec<Range<usize>>> {
-    let mut all = [first, second].concat();
-    all.sort_by_key(|rows| rows.start);
-    let mut joined: Vec<Range<usize>> = Vec::new();
-    for rows in all {
-        match joined.last_mut() {
-            Some(last) if rows.start < last.end => {
-                return Err(Error::invalid(
-                    "a row's number",
-                    rows.start,
-                    "one that was not added before",
-                ));
-            }
-            Some(last) if rows.start == last.end => last.end = rows.end,
-            _ => joined.push(rows),
-        }
-    }
-    Ok(joined)
-}
-
 impl<T: Real> Persist for Accumulator<T> {}
 
 impl<T: Real> Stored for Accumulator<T> {
@@ -283,11 +269,12 @@ impl<T: Real> Stored for Accumulator<T> {
 
     fn encode(&self, writer: &mut Writer<'_>) {
         writer.seed(self.seed, SKETCH);
-        for size in [self.columns(), self.sums.nrows(), self.sketch.nonzeros(), self.covered.len()]
+        for size in
+            [self.columns(), self.sums.nrows(), self.sketch.nonzeros(), self.covered.runs().len()]
         {
             writer.size(size);
         }
-        for rows in &self.covered {
+        for rows in self.covered.runs() {
             writer.size(rows.start);
             writer.size(rows.end);
         }
@@ -301,17 +288,18 @@ impl<T: Real> Stored for Accumulator<T> {
             (1..rows).contains(&columns),
             "the sketch needs more rows than columns, and a column",
         )?;
-        let runs = reader.size()?;
-        reader.expect::<u64>(runs, 2)?;
-        let covered =
-            (0..runs).map(|_| Ok(reader.size()?..reader.size()?)).collect::<Result<Vec<_>>>()?;
-        let ascend =
-            covered.iter().flat_map(|rows| [rows.start, rows.end]).is_sorted_by(|a, b| a < b);
+        let count = reader.size()?;
+        reader.expect::<u64>(count, 2)?;
+        let runs =
+            (0..count).map(|_| Ok(reader.size()?..reader.size()?)).collect::<Result<Vec<_>>>()?;
+        let ascend = runs.iter().flat_map(|rows| [rows.start, rows.end]).is_sorted_by(|a, b| a < b);
         reader.require(ascend, "the runs of added rows do not ascend")?;
         let sums = reader.values::<T>(rows, columns + 1)?;
         reader.require(first_non_finite(&sums).is_none(), "a sum is not finite")?;
         let is_empty = || sums.iter().all(|sum| *sum == T::ZERO);
-        reader.require(!covered.is_empty() || is_empty(), "there are sums but no rows")?;
+        reader.require(!runs.is_empty() || is_empty(), "there are sums but no rows")?;
+        let mut covered = Coverage::default();
+        runs.into_iter().for_each(|rows| covered.insert(rows));
         Self::from_parts(seed, nonzeros, DMatrix::from_vec(rows, columns + 1, sums), covered)
     }
 }

@@ -2,6 +2,7 @@
 //! blocks.
 
 mod accumulator;
+mod coverage;
 mod direct;
 mod factor;
 mod iterate;

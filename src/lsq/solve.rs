@@ -8,11 +8,11 @@ use crate::data::{MatrixRef, Shape, check_finite};
 use crate::error::{Error, Result, check_positive, check_size};
 use crate::kernel::linalg::Scaled;
 use crate::kernel::{Element, precompiled};
-use crate::limits::{Limits, bytes_of};
+use crate::limits::Limits;
 use crate::progress::{Observer, Stage};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
-use crate::sketch::{LinearSketch, SparseSign};
+use crate::sketch::{LinearSketch, SparseSign, sketch_columns};
 
 pub(super) const SKETCH: Purpose = Purpose::new("least squares sketch");
 
@@ -82,6 +82,7 @@ fn check<T: Real>(
     b: MatrixRef<'_, T>,
     limits: Limits,
 ) -> Result<()> {
+    const ADVICE: &str = "pass larger Limits";
     let mut chosen = [
         options.accuracy.is_some().then_some("an accuracy"),
         options.sketch.is_some().then_some("a sketch"),
@@ -107,30 +108,14 @@ fn check<T: Real>(
                     requirement,
                 ));
             }
-            check_memory::<T>(
-                "a sketch",
-                sketch.output_dim(),
-                unknowns.saturating_add(b.ncols()),
-                limits,
-            )?;
+            let width = unknowns.saturating_add(b.ncols());
+            limits.check_matrix::<T>("a sketch", sketch.output_dim(), width, ADVICE)?;
         }
     }
-    let height = if rows < unknowns { 2 * wide::group_size(rows, unknowns) } else { unknowns };
-    check_memory::<T>("a factorisation", height, rows.min(unknowns), limits)?;
-    check_memory::<T>("a solution", unknowns, b.ncols(), limits)
-}
-
-pub(super) fn check_memory<T: Real>(
-    what: &str,
-    rows: usize,
-    columns: usize,
-    limits: Limits,
-) -> Result<()> {
-    limits.check(
-        bytes_of::<T>(rows, columns),
-        || format!("{what} of {rows} x {columns} {}", T::NAME),
-        "pass larger Limits",
-    )
+    let height =
+        if rows < unknowns { wide::group_size(rows, unknowns).saturating_mul(2) } else { unknowns };
+    limits.check_matrix::<T>("a factorisation", height, rows.min(unknowns), ADVICE)?;
+    limits.check_matrix::<T>("a solution", unknowns, b.ncols(), ADVICE)
 }
 
 /// Minimises `‖S (A x - b)‖`.
@@ -140,7 +125,7 @@ fn solve_sketched<T: Element>(
     observer: &Observer,
 ) -> Result<Fit<T>> {
     observer.report(Stage::Sketching, 0, 1)?;
-    let (a, b) = (sketch.sketch_columns(problem.a)?, sketch.sketch_columns(problem.b.matrix)?);
+    let (a, b) = (sketch_columns(sketch, problem.a)?, sketch_columns(sketch, problem.b.matrix)?);
     let sketched = Problem {
         a: (&a).into(),
         b: Scaled { matrix: (&b).into(), ..problem.b },

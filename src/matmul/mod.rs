@@ -18,10 +18,10 @@ use crate::kernel::linalg::{
 };
 use crate::kernel::vector::first_non_finite;
 use crate::kernel::{Element, precompiled};
-use crate::limits::{Limits, bytes_of};
+use crate::limits::Limits;
 use crate::random::DEFAULT_SEED;
 use crate::real::Real;
-use crate::sketch::LinearSketch;
+use crate::sketch::{LinearSketch, sketch_columns};
 
 /// An approximate product `A B`, for a long inner dimension.
 ///
@@ -158,13 +158,8 @@ fn multiply_body<T: Element>(
     limits: Limits,
 ) -> Result<Product<T>> {
     check_inner(a, b)?;
-    check_output::<T>(
-        "a product",
-        a.nrows(),
-        b.ncols(),
-        limits,
-        "take its `factors`, or pass larger Limits",
-    )?;
+    let advice = "take its `factors`, or pass larger Limits";
+    limits.check_matrix::<T>("a product", a.nrows(), b.ncols(), advice)?;
     let (matrix, error_bound, method) = match &options.reduction {
         Reduction::Sample(accuracy) => {
             let terms = Terms::measure(a, b, limits)?;
@@ -221,20 +216,6 @@ fn factors_body<T: Element>(
     Ok(Factors { left, right, error_bound, method })
 }
 
-fn check_output<T: Real>(
-    what: &str,
-    rows: usize,
-    columns: usize,
-    limits: Limits,
-    advice: &'static str,
-) -> Result<()> {
-    limits.check(
-        bytes_of::<T>(rows, columns),
-        || format!("{what} of {rows} x {columns} {}", T::NAME),
-        advice,
-    )
-}
-
 fn check_factors<T: Real>(
     a: MatrixRef<'_, T>,
     b: MatrixRef<'_, T>,
@@ -242,13 +223,8 @@ fn check_factors<T: Real>(
     limits: Limits,
 ) -> Result<()> {
     let sides = a.nrows().saturating_add(b.ncols());
-    check_output::<T>(
-        "a pair of factors",
-        sides,
-        inner,
-        limits,
-        "ask for less accuracy, or pass larger Limits",
-    )
+    let advice = "ask for less accuracy, or pass larger Limits";
+    limits.check_matrix::<T>("a pair of factors", sides, inner, advice)
 }
 
 fn check_inner<T: Real>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<()> {
@@ -310,8 +286,8 @@ fn sketch_both<T: Element>(
     // A sketch may skip entries, and its own error would not say which operand is at fault.
     check_finite("A", a, Shape::Matrix)?;
     if is_transpose(a, b) {
-        return Ok((None, sketch.sketch_columns(b)?));
+        return Ok((None, sketch_columns(sketch, b)?));
     }
     check_finite("B", b, Shape::Matrix)?;
-    Ok((Some(sketch.sketch_columns(a.transpose())?), sketch.sketch_columns(b)?))
+    Ok((Some(sketch_columns(sketch, a.transpose())?), sketch_columns(sketch, b)?))
 }

@@ -9,15 +9,16 @@
 //! | vectors with no large coordinate | [`Sampling`] | you |
 
 pub(crate) mod bits;
+mod checked;
 mod euclidean;
 mod pointers;
 pub(crate) mod sets;
 mod traits;
 
 pub use bits::{BitSampling, FlyHash, Gf2Bernoulli, SimHash};
+pub(crate) use checked::{sketch_columns, sketch_rows};
 pub use euclidean::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subspace, hadamard};
 pub use sets::{FastMinHash, MinHash, Scheme, Signature, SignatureView, Signatures};
-pub(crate) use traits::sketch_rows;
 pub use traits::{LinearSketch, Sketch};
 
 pub use crate::data::bits::Tags;

@@ -6,9 +6,8 @@ use std::fmt::Debug;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use crate::data::{Layout, MatrixRef, Points};
+use crate::data::{MatrixRef, Points};
 use crate::error::Result;
-use crate::kernel::dense;
 use crate::real::Real;
 
 /// A random map from inputs to short summaries, from which the inputs' distance can be estimated.
@@ -58,6 +57,10 @@ pub trait Sketch: Debug + Send + Sync {
 /// Every method fails, and changes nothing, if a length is wrong, if an input is NaN or infinite,
 /// or if a result overflows `T`. The error names the place.
 ///
+/// The promises leave out rounding, which moves a sketch by a few times the precision of `T` times
+/// the length of its *input*. So centre `f32` points, or use `f64`, if they are over 10,000 times
+/// farther from the origin than from each other.
+///
 /// ```
 /// use randsketch::{prelude::*, sketch::{Fjlt, SparseSign}};
 ///
@@ -91,23 +94,6 @@ pub trait LinearSketch<T: Real>: Sketch<Input = [T], View = [T], Output = Vec<T>
     fn update(&self, output: &mut [T], index: usize, change: T) -> Result<()>;
 
     /// `S` as a dense matrix. It is refused above the [`Limits`](crate::Limits) that the sketch was
-    /// made under.
+    /// made under, or the default ones if it takes none.
     fn to_matrix(&self) -> Result<DMatrix<T>>;
-}
-
-/// Sketches each row of a matrix in any layout, without a copy of it.
-pub(crate) fn sketch_rows<T: Real>(
-    sketch: &(impl LinearSketch<T> + ?Sized),
-    rows: MatrixRef<'_, T>,
-) -> Result<Points<'static, T>> {
-    match rows.layout() {
-        Layout::SparseRows(csr) => return sketch.sketch_sparse(csr),
-        Layout::Dense(view) => {
-            if let Some(flat) = dense::as_flat(view) {
-                return sketch.sketch_points(&Points::from_slice(flat, rows.ncols())?);
-            }
-        }
-        Layout::SparseColumns(_) => {}
-    }
-    Points::from_vec(sketch.sketch_columns(rows.transpose())?.data.into(), sketch.output_dim())
 }

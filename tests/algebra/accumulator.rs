@@ -2,9 +2,10 @@
 
 use randsketch::lsq::Accumulator;
 use randsketch::nalgebra::DMatrix;
-use randsketch::{Limits, Persist, Real};
+use randsketch::{Error, Limits, Persist, Real};
 
 use crate::inputs::*;
+use crate::memory::watch;
 use crate::support::stats::mean_is;
 use crate::support::{assert_refused, assert_same_at_any_thread_count, wide};
 
@@ -176,6 +177,24 @@ fn a_refused_block_or_merge_changes_nothing() {
     );
     assert_refused(rows.solve_ridge(-1.0), &["ridge penalty"]);
     assert_eq!((rows.rows(), rows.solve().unwrap()), (100, before));
+}
+
+#[test]
+fn a_block_that_runs_out_of_memory_at_any_point_changes_nothing() {
+    let (a, b) = (gaussian(2_000, 150, 0), gaussian(2_000, 1, 1));
+    let mut rows = whole(&a, &b, 0);
+    let bytes = |rows: &Accumulator<f64>| {
+        let mut bytes = Vec::new();
+        rows.write_to(&mut bytes).unwrap();
+        bytes
+    };
+    let before = bytes(&rows);
+    for grants in 0.. {
+        let Err(error) = watch(grants, || rows.add(2_000, &a, b.as_slice())).0 else {
+            return assert!(grants > 2 && rows.rows() == 4_000);
+        };
+        assert!(matches!(error, Error::OutOfMemory { .. }) && bytes(&rows) == before);
+    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod lsq_cases;
 mod lsq_precision;
 mod lsq_real;
 mod matmul;
-mod properties;
+#[path = "../support/memory.rs"]
+mod memory;
 #[path = "../support/mod.rs"]
 mod support;

@@ -103,7 +103,7 @@ fn whole_rows<T: Element>(
 ) -> Result<DMatrix<T>> {
     let mut copy = recycle(buffer, matrix.ncols(), chosen.len())?;
     let width = matrix.ncols().max(1);
-    let band = parallel::grain(4 * width);
+    let band = parallel::grain(width.saturating_mul(4));
     let bands = copy.as_mut_slice().chunks_mut(band * width).zip(chosen.chunks(band));
     parallel::for_each(bands, |(targets, chosen)| {
         for (target, choice) in targets.chunks_mut(width).zip(chosen) {

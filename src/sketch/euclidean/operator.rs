@@ -11,7 +11,7 @@ use crate::data::{
 };
 use crate::error::{Error, Position, Result, check_index, check_positive, check_size};
 use crate::kernel::{parallel, precompiled, vector, zeroed};
-use crate::limits::{Limits, bytes_of};
+use crate::limits::{Limits, bytes_of, reserve};
 use crate::random::Purpose;
 use crate::real::Real;
 use crate::store::{Reader, Writer};
@@ -65,6 +65,13 @@ pub(super) enum Column<'a, T: Real> {
 }
 
 impl<T: Real> Column<'_, T> {
+    pub(super) fn sparse(entries: impl ExactSizeIterator<Item = (usize, T)>) -> Result<Self> {
+        let mut stored = Vec::new();
+        reserve("a column of the sketch", &mut stored, entries.len())?;
+        stored.extend(entries);
+        Ok(Self::Sparse(stored))
+    }
+
     fn for_each(&self, mut visit: impl FnMut(usize, T)) {
         match self {
             Self::Dense(values) => {

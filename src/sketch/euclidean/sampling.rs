@@ -147,7 +147,7 @@ impl<T: Real> Operator<T> for Selection<T> {
     }
 
     fn column(&self, index: usize) -> Result<Column<'_, T>> {
-        Ok(Column::Sparse(self.copies_of(index).map(|row| (row, self.scale)).collect()))
+        Column::sparse(self.copies_of(index).map(|row| (row, self.scale)))
     }
 
     fn reads_every_coordinate(&self) -> bool {

@@ -85,7 +85,7 @@ impl<T: Real> SparseSign<T> {
         check_at_most("output_dim", output_dim, "2^28", MAX_OUTPUT_DIM)?;
         check_positive("nonzeros", nonzeros)?;
         check_at_most("nonzeros", nonzeros, "output_dim", output_dim)?;
-        let pattern = Pattern::new(Stream::new(seed, KEY, 0).word(), output_dim as u32, nonzeros);
+        let pattern = Pattern::new(Stream::new(seed, KEY, 0).word(), output_dim as u32, nonzeros)?;
         Ok(Self(Hashed { parameters, pattern, element: PhantomData }))
     }
 
@@ -120,6 +120,7 @@ impl<T: Real> SparseSign<T> {
 
     /// Adds `S[:, offset..offset + a.nrows()] * a` to the column-major `sums`, which must have
     /// `output_dim * a.ncols()` values. Neither `a` nor the result is checked to be finite.
+    /// A failure changes nothing, and a single column cannot fail.
     pub(crate) fn add_block(
         &self,
         a: MatrixRef<'_, T>,
@@ -185,19 +186,10 @@ fn add_by_layout<T: Real>(
             add_panels(map, view, inputs.rows_are_interleaved(), offset, write, outputs)
         }
         Layout::Dense(view) => {
-            parallel::try_for_each(outputs.chunks_mut(output_dim).enumerate(), |(input, output)| {
-                let mut gathered = Vec::new();
-                let values = MatrixRef::dense(view).read_rows(input..input + 1, &mut gathered)?;
-                add_vector(
-                    &map.pattern,
-                    &mut Tile::new(),
-                    Columns::Consecutive,
-                    offset,
-                    values,
-                    output,
-                );
-                Ok(())
-            })
+            parallel::for_each(outputs.chunks_mut(output_dim).enumerate(), |(input, output)| {
+                add_row(&map.pattern, view, input, offset, output);
+            });
+            Ok(())
         }
         Layout::SparseRows(csr) => add_sparse_rows(map, csr, offset, write, outputs),
         Layout::SparseColumns(csr) => {
@@ -210,6 +202,25 @@ fn add_by_layout<T: Real>(
             });
             Ok(())
         }
+    }
+}
+
+fn add_row<T: Real>(
+    pattern: &Pattern,
+    inputs: View<'_, T>,
+    row: usize,
+    offset: usize,
+    output: &mut [T],
+) {
+    let mut tile = Tile::new();
+    if let Some(values) = dense::row_slice(inputs, row) {
+        return add_vector(pattern, &mut tile, Columns::Consecutive, offset, values, output);
+    }
+    let mut gathered = [T::ZERO; TILE];
+    for part in parallel::blocks(inputs.ncols(), TILE) {
+        let (first, values) = (offset + part.start, &mut gathered[..part.len()]);
+        values.iter_mut().zip(part).for_each(|(value, column)| *value = inputs[(row, column)]);
+        add_vector(pattern, &mut tile, Columns::Consecutive, first, values, output);
     }
 }
 
@@ -273,7 +284,7 @@ fn add_panels<T: Real>(
         Ok((Tile::new(), panel, Aligned::<T>::zeroed("a panel of sketches", output_dim, width)?))
     };
     let parts = parallel::blocks(inputs.nrows(), width).zip(outputs.chunks_mut(width * output_dim));
-    parallel::try_for_each_with(parts, scratch, |(tile, panel, sums), (part, outputs)| {
+    parallel::for_each_prepared(parts, scratch, |(tile, panel, sums), (part, outputs)| {
         let values = inputs.subrows(part.start, part.len()).transpose();
         sums.fill(T::ZERO);
         for coordinates in parallel::blocks(values.nrows(), TILE) {
@@ -287,16 +298,14 @@ fn add_panels<T: Real>(
                 outputs,
                 output_dim,
             );
-            return Ok(());
+            return;
         }
         for (input, output) in outputs.chunks_exact_mut(output_dim).enumerate() {
             for (output, sum) in output.iter_mut().zip(sums[input..].iter().step_by(width)) {
                 *output += *sum;
             }
         }
-        Ok(())
     })
-    .map(drop)
 }
 
 impl<T: Real> Operator<T> for Hashed<T> {
@@ -309,7 +318,7 @@ impl<T: Real> Operator<T> for Hashed<T> {
     }
 
     fn column(&self, index: usize) -> Result<Column<'_, T>> {
-        Ok(Column::Sparse(self.pattern.column(index).collect()))
+        Column::sparse(self.pattern.column(index))
     }
 
     fn limits(&self) -> Limits {

@@ -1,0 +1,45 @@
+//! How the algorithms apply a sketch. It may be the caller's own type, so the shape of what it
+//! returns is checked.
+
+use nalgebra::DMatrix;
+
+use super::LinearSketch;
+use crate::data::{Layout, MatrixRef, Points};
+use crate::error::{Result, check_size};
+use crate::kernel::dense;
+use crate::real::Real;
+
+/// Sketches each row of a matrix in any layout, without a copy of it.
+pub(crate) fn sketch_rows<T: Real>(
+    sketch: &(impl LinearSketch<T> + ?Sized),
+    rows: MatrixRef<'_, T>,
+) -> Result<Points<'static, T>> {
+    let sketches = if let Layout::SparseRows(csr) = rows.layout() {
+        sketch.sketch_sparse(csr)?
+    } else if let Layout::Dense(view) = rows.layout()
+        && let Some(flat) = dense::as_flat(view)
+    {
+        sketch.sketch_points(&Points::from_slice(flat, rows.ncols())?)?
+    } else {
+        let columns = sketch_columns(sketch, rows.transpose())?;
+        return Points::from_vec(columns.data.into(), sketch.output_dim());
+    };
+    check_shape((sketch.output_dim(), rows.nrows()), (sketches.dim(), sketches.len()))?;
+    Ok(sketches)
+}
+
+/// Sketches each column of a matrix.
+pub(crate) fn sketch_columns<T: Real>(
+    sketch: &(impl LinearSketch<T> + ?Sized),
+    columns: MatrixRef<'_, T>,
+) -> Result<DMatrix<T>> {
+    let sketches = sketch.sketch_columns(columns)?;
+    check_shape((sketch.output_dim(), columns.ncols()), sketches.shape())?;
+    Ok(sketches)
+}
+
+/// Each shape is a dimension and a number of sketches.
+fn check_shape(expected: (usize, usize), actual: (usize, usize)) -> Result<()> {
+    check_size("the sketches' dimension", expected.0, actual.0)?;
+    check_size("the number of sketches", expected.1, actual.1)
+}
