@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use nalgebra_sparse::CsrMatrix;
-
 use super::space::{Buffers, Space, fits, room};
+use super::sparse::{SparseBand, band};
 use super::turned::Turned;
-use crate::data::{overflow, sparse_row};
+use crate::data::overflow;
 use crate::error::{Position, Result};
 use crate::kernel::cluster::{Found, LANES, Scores, nearest_by, nearest_dense, sparse_product};
 use crate::kernel::dense::{self, Write};
@@ -39,9 +38,10 @@ impl Assignment {
     ) -> Result<()> {
         let assigner = Assigner::new(space, turned, centroids)?;
         let size = space.block(assigner.biases.len());
-        let outputs = self.labels.chunks_mut(size).zip(self.squares.chunks_mut(size));
+        let band = band(space.matrix(), size);
+        let outputs = self.labels.chunks_mut(band).zip(self.squares.chunks_mut(band));
         parallel::try_for_each_with(
-            parallel::blocks(space.len(), size).zip(outputs),
+            parallel::blocks(space.len(), band).zip(outputs),
             || {
                 Ok((
                     Buffers::default(),
@@ -53,10 +53,18 @@ impl Assignment {
                 ))
             },
             |(buffers, products), (rows, (labels, squares))| {
-                let found = Found { labels, squares };
-                match space.sparse() {
-                    Some(csr) => assigner.sparse_block(csr, rows, products, found),
-                    None => assigner.dense_block(rows, buffers, products, found)?,
+                let Some(sparse) = SparseBand::of(space.matrix(), rows.clone())? else {
+                    return assigner.dense_block(
+                        rows,
+                        buffers,
+                        products,
+                        Found { labels, squares },
+                    );
+                };
+                let outputs = labels.chunks_mut(size).zip(squares.chunks_mut(size));
+                for (first, (labels, squares)) in rows.step_by(size).zip(outputs) {
+                    let block = first..first + labels.len();
+                    assigner.sparse_block(&sparse, block, products, Found { labels, squares });
                 }
                 Ok(())
             },
@@ -193,19 +201,18 @@ impl<'a, T: Real> Assigner<'a, T> {
 
     fn sparse_block(
         &self,
-        csr: &CsrMatrix<T>,
+        band: &SparseBand<'_, T>,
         rows: Range<usize>,
         products: &mut [T],
         found: Found<'_>,
     ) {
         let mut longest = 0;
         for (row, products) in rows.clone().zip(products.chunks_exact_mut(self.panel.width)) {
-            let (columns, values) = sparse_row(csr, row);
+            let (columns, values) = band.point(row);
             sparse_product(columns, values, &self.panel.values, products);
             longest = longest.max(columns.len());
         }
-        let square =
-            |point, centroid| self.sparse_square(sparse_row(csr, rows.start + point), centroid);
+        let square = |point, centroid| self.sparse_square(band.point(rows.start + point), centroid);
         // The centroids' norms are sums too, of up to `dim` terms in many chains.
         let terms = longest.max(self.space.dim() / LANES);
         nearest_by(self.scores(rows.clone(), products, terms), &square, found);

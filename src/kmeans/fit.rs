@@ -33,11 +33,9 @@ fn fit_checked<T: Real>(
     limits: Limits,
 ) -> Result<Clustering<T>> {
     check_options(options, points, limits)?;
-    by_rows(points, |points| {
-        let space = Space::new(points)?;
-        space.check_spread()?;
-        run(options, &space, limits)
-    })
+    let space = Space::new(points)?;
+    space.check_spread()?;
+    run(options, &space, limits)
 }
 
 /// Clusters points for an index. Where their distances underflow, any partition serves it.
@@ -55,22 +53,9 @@ fn nearest_centroids<T: Real>(
     check_size("the points' dimension", centroids.dim(), points.ncols())?;
     let mut assignment = Assignment::new(points.nrows())?;
     if points.nrows() > 0 {
-        by_rows(points, |points| {
-            assignment.update(&Space::new(points)?, None, centroids.as_slice())
-        })?;
+        assignment.update(&Space::new(points)?, None, centroids.as_slice())?;
     }
     Ok(assignment.labels)
-}
-
-/// Runs `work` on `points`, or on a copy by rows if they are sparse and stored by columns.
-fn by_rows<T: Real, R>(
-    points: MatrixRef<'_, T>,
-    work: impl FnOnce(MatrixRef<'_, T>) -> Result<R>,
-) -> Result<R> {
-    match points.layout() {
-        Layout::SparseColumns(csr) => work((&csr.transpose()).into()),
-        _ => work(points),
-    }
 }
 
 fn check_options<T: Real>(
@@ -103,14 +88,21 @@ fn check_options<T: Real>(
         check_size("the initial centroids' dimension", dim, initial.dim())?;
         check_finite("the initial centroids", initial.into(), Shape::Points)?;
     }
-    if matches!(points.layout(), Layout::Dense(_)) {
-        return Ok(());
+    match points.layout() {
+        Layout::Dense(_) => return Ok(()),
+        Layout::SparseRows(_) => {}
+        // The columns of a CSR matrix take no room, so there may be any number of them.
+        Layout::SparseColumns(_) => limits.check(
+            bytes_of::<f64>(points.nrows(), 4),
+            || format!("labelling {} points", points.nrows()),
+            "check that each row is a point, or pass larger Limits",
+        )?,
     }
     // Centroids are dense, so for sparse points they can be far larger than the data in hand.
     limits.check(
         bytes_of::<T>(2 * clusters + clusters.next_multiple_of(LANES), dim),
         || format!("working on {clusters} dense centroids of {dim} dimensions"),
-        "sketch the points with `SparseSign` first, or call `fit_with_limits` with higher limits",
+        "sketch the points with `SparseSign` first, or pass larger Limits",
     )
 }
 
@@ -152,7 +144,6 @@ fn run<T: Real>(
         sketches: None,
         weights,
         tolerance: options.tolerance,
-
         max_steps: options.max_iterations,
         observer,
         stage: Stage::Iterating,

@@ -62,10 +62,12 @@ impl<'a> Members<'a> {
         let dim = space.dim();
         let wanted = |cluster: usize| stale[cluster] && !self.of(cluster).is_empty();
         let layout = space.matrix().layout();
-        if let Layout::Dense(view) = layout
-            && dense::row_slice(view, 0).is_none()
-        {
-            return self.by_columns(view, wanted, means);
+        match layout {
+            Layout::Dense(view) if dense::row_slice(view, 0).is_none() => {
+                return self.by_dense_columns(view, wanted, means);
+            }
+            Layout::SparseColumns(csr) => return self.by_sparse_columns(csr, wanted, means),
+            _ => {}
         }
         let size = parallel::grain(dim * space.len().div_ceil(stale.len()));
         parallel::try_for_each_with(
@@ -82,9 +84,7 @@ impl<'a> Members<'a> {
                         Layout::SparseRows(csr) => {
                             self.add_sparse(csr, cluster, mean, sums, present)
                         }
-                        Layout::SparseColumns(_) => {
-                            unreachable!("sparse points are stored by rows")
-                        }
+                        Layout::SparseColumns(_) => unreachable!("they are summed by columns"),
                     }
                     for (mean, sum) in mean.iter_mut().zip(sums.iter_mut()) {
                         *mean = T::narrow(mean.widen() + std::mem::take(sum));
@@ -139,34 +139,81 @@ impl<'a> Members<'a> {
         present.fill(0.0);
     }
 
-    /// For points whose coordinates lie far apart in memory.
-    fn by_columns<T: Real>(
+    /// The members of the `wanted` clusters in the order of the points, each with its cluster and share.
+    fn terms(&self, wanted: impl Fn(usize) -> bool) -> Vec<(usize, usize, f64)> {
+        let members = |cluster| {
+            self.of(cluster).iter().map(move |point| (*point, cluster, self.share(*point, cluster)))
+        };
+        let mut terms: Vec<_> =
+            (0..self.masses.len()).filter(|cluster| wanted(*cluster)).flat_map(members).collect();
+        terms.sort_unstable_by_key(|term| term.0);
+        terms
+    }
+
+    fn by_dense_columns<T: Real>(
         &self,
         view: View<'_, T>,
         wanted: impl Fn(usize) -> bool,
         means: &mut [T],
     ) -> Result<()> {
-        let (clusters, dim) = (self.masses.len(), view.ncols());
-        let members = |cluster| {
-            self.of(cluster).iter().map(move |point| (*point, cluster, self.share(*point, cluster)))
-        };
-        let mut terms: Vec<_> =
-            (0..clusters).filter(|cluster| wanted(*cluster)).flat_map(members).collect();
-        terms.sort_unstable_by_key(|term| term.0);
+        let terms = self.terms(&wanted);
+        self.by_columns(wanted, means, |coordinate, anchors, sums| {
+            let column = view.col(coordinate);
+            for (cluster, anchor) in anchors.iter_mut().enumerate() {
+                *anchor = self.of(cluster).first().map_or(T::ZERO, |first| column[*first]);
+            }
+            for &(point, cluster, share) in &terms {
+                sums[cluster] += share * (column[point] - anchors[cluster]).widen();
+            }
+        })
+    }
+
+    /// For points that are the columns of `csr`.
+    fn by_sparse_columns<T: Real>(
+        &self,
+        csr: &CsrMatrix<T>,
+        wanted: impl Fn(usize) -> bool,
+        means: &mut [T],
+    ) -> Result<()> {
+        let (mut terms, mut wholes) = (vec![None; csr.ncols()], vec![0.0; self.masses.len()]);
+        for (point, cluster, share) in self.terms(&wanted) {
+            terms[point] = Some((cluster, share));
+            wholes[cluster] += share;
+        }
+        self.by_columns(wanted, means, |coordinate, anchors, sums| {
+            let (points, values) = sparse_row(csr, coordinate);
+            let mut present = vec![0.0; wholes.len()];
+            for (&point, &value) in points.iter().zip(values) {
+                let Some((cluster, share)) = terms[point] else { continue };
+                if point == self.of(cluster)[0] {
+                    anchors[cluster] = value;
+                }
+                sums[cluster] += share * (value - anchors[cluster]).widen();
+                present[cluster] += share;
+            }
+            for (cluster, sum) in sums.iter_mut().enumerate() {
+                *sum -= (wholes[cluster] - present[cluster]) * anchors[cluster].widen();
+            }
+        })
+    }
+
+    /// For points whose coordinates lie far apart in memory. `add` writes one coordinate of each
+    /// cluster's first member, and of its sum of offsets, over zeros.
+    fn by_columns<T: Real>(
+        &self,
+        wanted: impl Fn(usize) -> bool,
+        means: &mut [T],
+        add: impl Fn(usize, &mut [T], &mut [f64]) + Sync,
+    ) -> Result<()> {
+        let clusters = self.masses.len();
+        let dim = means.len() / clusters;
         let mut turned: Vec<T> = zeroed("the centroids", dim, clusters)?;
         parallel::for_each(turned.chunks_mut(clusters).enumerate(), |(coordinate, means)| {
-            let column = view.col(coordinate);
-            for (cluster, mean) in means.iter_mut().enumerate() {
-                *mean = self.of(cluster).first().map_or(T::ZERO, |first| column[*first]);
-            }
             let mut sums = vec![0.0; clusters];
-            for &(point, cluster, share) in &terms {
-                sums[cluster] += share * (column[point] - means[cluster]).widen();
+            add(coordinate, means, &mut sums);
+            for (mean, sum) in means.iter_mut().zip(sums) {
+                *mean = T::narrow(mean.widen() + sum);
             }
-            means
-                .iter_mut()
-                .zip(sums)
-                .for_each(|(mean, sum)| *mean = T::narrow(mean.widen() + sum));
         });
         let turned = View::from_column_major_slice(&turned, clusters, dim);
         for (cluster, mean) in means.chunks_exact_mut(dim).enumerate().filter(|pair| wanted(pair.0))

@@ -10,6 +10,7 @@ mod plan;
 mod saved;
 mod seeding;
 mod space;
+mod sparse;
 mod turned;
 mod weights;
 
@@ -116,8 +117,7 @@ impl<T: Real> KMeans<T> {
     /// Starts from these centroids, one for each cluster. Unless you also ask for a sketch, none is
     /// used, so the result costs no more than they do.
     pub fn initial_centroids(self, centroids: &Points<'_, T>) -> Self {
-        let copy = Points::from_vec(centroids.as_slice().to_vec(), centroids.dim());
-        Self { initial: Some(copy.expect("the shape is unchanged")), ..self }
+        Self { initial: Some(centroids.to_static()), ..self }
     }
 
     /// Runs from this many starts, on one sketch, and keeps the lowest true cost. The default is 1.
@@ -159,8 +159,7 @@ impl<T: Real> KMeans<T> {
         Self { observer, ..self }
     }
 
-    /// Clusters the rows of `points`. They are read in place, except that the transpose of a CSR
-    /// matrix is first copied into rows.
+    /// Clusters the rows of `points`, which are read in place.
     ///
     /// # Errors
     /// If there are no clusters or more than points, a value is not finite, squared distances leave

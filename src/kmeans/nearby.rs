@@ -3,10 +3,10 @@
 use super::assign::Assignment;
 use super::means::Members;
 use super::space::Space;
-use crate::data::MatrixRef;
+use crate::data::Points;
 use crate::error::Result;
 use crate::kernel::pairwise::squared_distances;
-use crate::kernel::{parallel, prefetch_all, zeroed};
+use crate::kernel::parallel;
 use crate::real::Real;
 
 /// The centroids that a point looks at.
@@ -28,15 +28,16 @@ pub(super) fn reassign<T: Real>(
 ) -> Result<()> {
     /// The points that are gathered at a time.
     const PART: usize = 1_024;
-    let clusters = 0..centroids.len() / dim;
+    let (points, centres) = (Points::from_slice(points, dim)?, Points::from_slice(centroids, dim)?);
+    let clusters = 0..centres.len();
     let parts: Vec<_> = clusters
         .flat_map(|cluster| members.of(cluster).chunks(PART).map(move |part| (cluster, part)))
         .collect();
     let outcomes = parallel::map(parts.iter(), |&(cluster, part)| -> Result<Assignment> {
-        let (around, gathered) = (around(centroids, dim, cluster), gather(points, dim, part)?);
-        let space = Space::of_sketches(MatrixRef::from_row_major(&gathered, part.len(), dim)?)?;
+        let (around, gathered) = (around(centroids, dim, cluster), points.gather(part)?);
+        let space = Space::of_sketches((&gathered).into())?;
         let mut local = Assignment::new(part.len())?;
-        local.update(&space, None, &gather(centroids, dim, &around)?)?;
+        local.update(&space, None, centres.gather(&around)?.as_slice())?;
         local.labels.iter_mut().for_each(|label| *label = around[*label as usize] as u32);
         Ok(local)
     });
@@ -60,16 +61,4 @@ fn around<T: Real>(centroids: &[T], dim: usize, cluster: usize) -> Vec<usize> {
     let mut around: Vec<usize> = order[..NEIGHBOURS].iter().map(|pair| pair.1).collect();
     around.sort_unstable();
     around
-}
-
-fn gather<T: Real>(flat: &[T], dim: usize, rows: &[usize]) -> Result<Vec<T>> {
-    const AHEAD: usize = 8;
-    let mut values = zeroed("a block of points", rows.len(), dim)?;
-    for (index, (row, target)) in rows.iter().zip(values.chunks_exact_mut(dim)).enumerate() {
-        if let Some(later) = rows.get(index + AHEAD) {
-            prefetch_all(&flat[later * dim..][..dim]);
-        }
-        target.copy_from_slice(&flat[row * dim..][..dim]);
-    }
-    Ok(values)
 }

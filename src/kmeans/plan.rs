@@ -12,7 +12,7 @@ use crate::kernel::{parallel, zeroed};
 use crate::limits::Limits;
 use crate::progress::{Observer, Stage};
 use crate::real::Real;
-use crate::sketch::{Gaussian, LinearSketch, SparseSign};
+use crate::sketch::{Gaussian, LinearSketch, SparseSign, sketch_rows};
 
 /// The most dimensions that a default sketch has.
 const DEFAULT_DIM: usize = 64;
@@ -59,7 +59,7 @@ impl<T: Real> Plan<T> {
         const STEPS: (f64, f64) = (30.0, 3.0);
         // An epsilon too small for any sketch is met by the points themselves.
         let Ok(dim) = gaussian_dim(space.len(), accuracy) else { return Ok(Self::Exact) };
-        let stored = space.sparse().map_or(space.dim(), |csr| csr.nnz() / space.len()) as f64;
+        let stored = space.sparse().map_or(space.dim(), |values| values.len() / space.len()) as f64;
         // A step with few clusters is bound by reading the points.
         let per_step = options.clusters.max(32) as f64 * options.restarts as f64;
         let sketched = dim as f64 * (stored + STEPS.0 * per_step) + STEPS.1 * per_step * stored;
@@ -99,9 +99,9 @@ pub(super) fn sketch_all<T: Real>(
     observer: &Observer,
 ) -> Result<Points<'static, T>> {
     let dim = sketch.output_dim();
-    if let Some(csr) = space.sparse() {
+    if space.sparse().is_some() {
         observer.report(Stage::Sketching, 0, 1)?;
-        return checked(sketch.sketch_sparse(csr)?, space.len(), dim);
+        return sketch_rows(sketch, space.matrix());
     }
     let mut values = zeroed("the sketches", space.len(), dim)?;
     let size = ((1 << 21) / space.dim()).max(64);
@@ -126,16 +126,5 @@ pub(super) fn sketch_flat<T: Real>(
     buffer: &mut Vec<T>,
 ) -> Result<Points<'static, T>> {
     let centred = Points::from_slice(space.centred(points, buffer)?, space.dim())?;
-    checked(sketch.sketch_points(&centred)?, centred.len(), sketch.output_dim())
-}
-
-/// The caller's own sketch may break its contract.
-fn checked<T: Real>(
-    sketches: Points<'static, T>,
-    count: usize,
-    dim: usize,
-) -> Result<Points<'static, T>> {
-    check_size("the sketches' dimension", dim, sketches.dim())?;
-    check_size("the number of sketches", count, sketches.len())?;
-    Ok(sketches)
+    sketch_rows(sketch, (&centred).into())
 }

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use nalgebra_sparse::CsrMatrix;
-
-use crate::data::{Layout, MatrixRef, Shape, check_finite, overflow, sparse_row};
+use super::sparse::{SparseBand, band, sparse_values};
+use crate::data::{Layout, MatrixRef, Shape, check_finite, overflow};
 use crate::error::{Error, Position, Result};
 use crate::kernel::cluster::subtract_from_rows;
 use crate::kernel::vector::{self, squared_distance, sum_of_squares};
@@ -33,7 +32,7 @@ impl<'a, T: Real> Space<'a, T> {
     /// The caller's points, of which there must be at least one.
     pub(super) fn new(matrix: MatrixRef<'a, T>) -> Result<Self> {
         let centre =
-            if sparse_rows(matrix).is_some() { None } else { Some(robust_centre(matrix)?) };
+            if sparse_values(matrix).is_some() { None } else { Some(robust_centre(matrix)?) };
         Self::around(matrix, centre, "the points")
     }
 
@@ -49,16 +48,15 @@ impl<'a, T: Real> Space<'a, T> {
     ) -> Result<Self> {
         let dim = matrix.ncols();
         let mut norms = zeroed("the points' norms", matrix.nrows(), 1)?;
-        let size = parallel::grain(dim).max(16);
+        let size = band(matrix, parallel::grain(dim).max(16));
         let blocks = parallel::blocks(norms.len(), size).zip(norms.chunks_mut(size));
-        let sparse = sparse_rows(matrix);
         parallel::try_for_each_with(
             blocks,
             || Ok(Vec::new()),
             |buffer, (rows, norms)| {
-                if let Some(csr) = sparse {
+                if let Some(band) = SparseBand::of(matrix, rows.clone())? {
                     for (norm, row) in norms.iter_mut().zip(rows) {
-                        *norm = sum_of_squares(sparse_row(csr, row).1);
+                        *norm = sum_of_squares(band.point(row).1);
                     }
                     return Ok(());
                 }
@@ -86,9 +84,7 @@ impl<'a, T: Real> Space<'a, T> {
             return Ok(());
         }
         let spread = match (self.sparse(), &self.centre) {
-            (Some(csr), _) => {
-                csr.values().iter().map(|value| value.widen().abs()).fold(0.0, f64::max)
-            }
+            (Some(values), _) => values.iter().map(|value| value.widen().abs()).fold(0.0, f64::max),
             (None, Some(centre)) => {
                 let (mut spread, mut buffer) = (0.0_f64, Vec::new());
                 for rows in parallel::blocks(self.len(), self.block(1)) {
@@ -120,9 +116,9 @@ impl<'a, T: Real> Space<'a, T> {
         self.matrix
     }
 
-    /// The points, if they are sparse enough to be worked on as such.
-    pub(super) fn sparse(&self) -> Option<&'a CsrMatrix<T>> {
-        sparse_rows(self.matrix)
+    /// The stored values, if the points are sparse enough to be worked on as such.
+    pub(super) fn sparse(&self) -> Option<&'a [T]> {
+        sparse_values(self.matrix)
     }
 
     /// Each point's squared distance from the centre.
@@ -208,14 +204,6 @@ fn too_far<T: Real>(matrix: MatrixRef<'_, T>) -> Error {
         }
     }
     overflow::<T>("the points, once squared,", worst.1)
-}
-
-/// The CSR matrix, unless it is so full that dense blocks are the faster way to read it.
-fn sparse_rows<T: Real>(matrix: MatrixRef<'_, T>) -> Option<&CsrMatrix<T>> {
-    match matrix.layout() {
-        Layout::SparseRows(csr) if csr.nnz() / csr.nrows().max(1) < csr.ncols() / 4 => Some(csr),
-        _ => None,
-    }
 }
 
 /// The median of the means of a few groups of points, which no outlier can drag away.

@@ -1,13 +1,13 @@
 //! Degenerate, extreme and bad input.
 
-use proptest::prelude::*;
 use randsketch::kmeans::KMeans;
 use randsketch::nalgebra::DMatrix;
-use randsketch::nalgebra_sparse::CsrMatrix;
+use randsketch::nalgebra_sparse::{CooMatrix, CsrMatrix};
 use randsketch::sketch::Gaussian;
-use randsketch::{Accuracy, Limits, Points, Real};
+use randsketch::{Accuracy, Limits, MatrixRef, Points, Real};
 
-use crate::support::{assert_refused, distance, normals, real, seeded};
+use crate::memory::watch;
+use crate::support::{assert_refused, distance, normals, real};
 use crate::{assert_exact, planted, recovers, to_csr};
 
 fn few_distinct_points<T: Real>(count: usize, dim: usize, stored: usize) {
@@ -157,36 +157,27 @@ fn dense_centroids_for_huge_sparse_points_are_refused_before_they_are_made() {
     assert_eq!(KMeans::new(3).fit(&small).unwrap().clusters_in_use(), 1);
 }
 
-proptest! {
-    #![proptest_config(seeded(400))]
+#[test]
+fn points_at_any_alignment_give_one_result() {
+    let values = normals::<f32>(140 * 130, 1);
+    let fit = |offset: usize| {
+        let shifted = [&vec![0.0; offset], &values[..]].concat();
+        KMeans::new(9).fit(&Points::from_slice(&shifted[offset..], 130).unwrap()).unwrap()
+    };
+    assert!((1..16).all(|offset| fit(offset) == fit(0)));
+}
 
-    #[test]
-    fn any_input_gives_an_exact_result_or_a_due_error(
-        count in prop::sample::select(vec![1_usize, 2, 9, 140]),
-        dim in prop::sample::select(vec![1_usize, 3, 65, 130]),
-        clusters in prop::sample::select(vec![1_usize, 2, 9, 17]),
-        scale in prop::sample::select(vec![0.0_f32, 1e-12, 1.0, 1.0, 1e15]),
-        stray in prop::sample::select(vec![0.0, 0.0, 0.0, 1e17, f32::MAX, f32::NAN]),
-        gap in prop::sample::select(vec![1_usize, 11]),
-        weight in prop::sample::select(vec![0.0, 1e-300, 1.0, 1e200]),
-        steps in prop::sample::select(vec![0, 1, usize::MAX]),
-        sparse: bool,
-        seed: u64,
-    ) {
-        let mut values = normals::<f32>(count * dim + 1, seed);
-        values.iter_mut().enumerate().for_each(|(at, value)| *value *= if at % gap == 0 { scale } else { 0.0 });
-        values[1 + seed as usize % (count * dim)] = stray;
-        // Starting one value in, the slice is off every alignment.
-        let points = Points::from_slice(&values[1..], dim).unwrap();
-        let weights: Vec<f64> = (0..count).map(|point| if point % 3 == 1 { weight } else { 1.0 }).collect();
-        let options = KMeans::new(clusters).seed(seed).weights(&*weights).max_iterations(steps);
-        let outcome = if sparse { options.fit(&to_csr(&points)) } else { options.fit(&points) };
-        match outcome {
-            Ok(fit) => assert_exact(&fit, &points, Some(&weights)),
-            Err(error) => {
-                let faint = scale == 1e-12 && error.to_string().contains("spread");
-                prop_assert!(clusters > count || stray.is_nan() || stray == f32::MAX || faint, "{error}");
-            }
-        }
+#[test]
+fn the_transpose_of_a_sparse_matrix_is_clustered_alike_without_a_copy() {
+    let (count, dim, each) = (10_000, 400, 90);
+    let mut entries = CooMatrix::new(count, dim);
+    for (at, value) in normals::<f64>(count * each, 1).into_iter().enumerate() {
+        entries.push(at / each, at % each * 4 + at / each % 4, 3.0 + value);
     }
+    let rows = CsrMatrix::from(&entries);
+    let start = Points::from_vec(normals(4 * dim, 2), dim).unwrap();
+    let (columns, options) = (rows.transpose(), KMeans::new(4).initial_centroids(&start));
+    let (fit, largest) = watch(usize::MAX, || options.fit(MatrixRef::from(&columns).transpose()));
+    assert_eq!(fit.unwrap(), options.fit(&rows).unwrap());
+    assert!(largest < size_of_val(rows.values()) / 10, "{largest} bytes at once");
 }

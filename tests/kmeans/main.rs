@@ -3,6 +3,9 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[path = "../support/memory.rs"]
+mod memory;
+
 mod awkward;
 mod options;
 mod partitions;
