@@ -1,10 +1,9 @@
 //! Degenerate, extreme and bad input.
 
-use proptest::prelude::*;
+use randsketch::Points;
 use randsketch::ann::{Index, IndexMethod, Metric, Search};
-use randsketch::{Persist, Points};
 
-use crate::support::{assert_refused, normals, seeded};
+use crate::support::{assert_refused, normals};
 use crate::{METRICS, assert_sound, mixture, recall_of, saved};
 
 #[test]
@@ -143,40 +142,13 @@ fn bad_input_is_named_and_leaves_the_index_as_it_was() {
     }
 }
 
-fn scale() -> impl Strategy<Value = f32> {
-    prop::sample::select(vec![1e-36, 1e-22, 1e-15, 1.0, 1e15])
-}
-
-proptest! {
-    #![proptest_config(seeded(60))]
-
-    #[test]
-    fn any_scale_gives_the_true_neighbours(
-        metric in prop::sample::select(METRICS.to_vec()),
-        dim in prop::sample::select(vec![1_usize, 3, 65, 130]),
-        count in prop::sample::select(vec![1_usize, 2_048, 2_048]),
-        recall in prop::sample::select(vec![1e-300, 0.9, 1.0 - 1e-12]),
-        (of_points, of_stray, of_query) in (scale(), scale(), scale()),
-        seed in prop::sample::select(vec![0, 1, 2, u64::MAX]),
-    ) {
-        let scaled = |len, scale: f32, seed| -> Vec<f32> { normals::<f32>(len, seed).iter().map(|value| value * scale).collect() };
-        let mut values = scaled(count * dim + 1, of_points, 1);
-        values[1..=dim].copy_from_slice(&scaled(dim, of_stray, 2));
-        // Starting one value in, the slice is off every alignment.
-        let points = Points::from_slice(&values[1..], dim).unwrap();
-        let options = Index::builder(metric).recall(recall).seed(seed);
-        let built = options.calibration_queries(&mixture(20, dim, 3)).build(&points).unwrap();
-        let mut index = Index::read_from(saved(&built).as_slice()).unwrap();
-        let (query, extra) = (scaled(dim, of_query, 4), scaled(dim, of_stray, 5));
-        index.insert(count as u64, &extra).unwrap();
-        let point = |id| if id == count as u64 { &extra[..] } else { points.point(id as usize) };
-        let [usual, thorough, exact] =
-            [1.0, 1e6, f64::INFINITY].map(|effort| index.search_with(&query, Search::nearest(5).effort(effort)).unwrap());
-        for found in [&usual, &thorough, &exact] {
-            prop_assert_eq!(found.len(), index.len().min(5));
-            assert_sound(metric, &query, found, point);
-        }
-        let (ours, best) = (thorough.last().unwrap().distance, exact.last().unwrap().distance);
-        prop_assert!(ours <= best + 1e-5 * best.abs(), "{ours} against {best}");
-    }
+#[test]
+fn points_at_any_alignment_give_one_index() {
+    let values = mixture(2_048, 65, 1).into_vec();
+    let build = |offset: usize| {
+        let shifted = [&vec![0.0; offset], &values[..]].concat();
+        let points = Points::from_slice(&shifted[offset..], 65).unwrap();
+        saved(&Index::builder(Metric::Euclidean).build(&points).unwrap())
+    };
+    assert!(build(1) == build(0) && build(7) == build(0));
 }

@@ -43,6 +43,27 @@ fn every_metric_reaches_the_recall_that_was_asked_for() {
 }
 
 #[test]
+fn the_recall_holds_from_seed_to_seed() {
+    const SEEDS: u64 = 20;
+    let (points, queries) = (mixture(4_000, 40, 1), mixture(2_000, 40, 2));
+    let options = Index::builder(Metric::Euclidean);
+    let truth =
+        options.clone().recall(1.0).build(&points).unwrap().search_batch(&queries, 10).unwrap();
+    for asked in [0.9, 0.95, 0.99] {
+        let fresh = |seed| {
+            let index = options.clone().recall(asked).seed(seed).build(&points).unwrap();
+            recall_of(&index.search_batch(&queries, 10).unwrap(), &truth)
+        };
+        let recalls: Vec<f64> = (0..SEEDS).map(fresh).collect();
+        let mean = recalls.iter().sum::<f64>() / SEEDS as f64;
+        let least = recalls.iter().copied().fold(1.0, f64::min);
+        let below = recalls.iter().filter(|recall| **recall < asked).count();
+        println!("asked {asked}: mean {mean:.3}, least {least:.3}, {below} of {SEEDS} seeds below");
+        assert!(mean >= asked && least >= asked - SHORTFALL);
+    }
+}
+
+#[test]
 fn effort_trades_recall_and_a_low_one_breaks_the_promise() {
     let (points, queries) = (mixture(5_000, 40, 1), mixture(300, 40, 2));
     let index = Index::builder(Metric::Euclidean).recall(0.95).build(&points).unwrap();

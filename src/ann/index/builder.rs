@@ -29,7 +29,7 @@ pub struct IndexBuilder {
     recall: f64,
     neighbors: usize,
     seed: u64,
-    queries: Option<(Vec<f32>, usize)>,
+    queries: Option<Points<'static, f32>>,
     pub(super) observer: Observer,
 }
 
@@ -60,7 +60,7 @@ impl IndexBuilder {
     /// queries are unlike your points; fewer make the index more cautious, and so slower. It keeps
     /// up to 4,000 of them for later trainings.
     pub fn calibration_queries(self, queries: &Points<'_, f32>) -> Self {
-        Self { queries: Some((queries.as_slice().to_vec(), queries.dim())), ..self }
+        Self { queries: Some(queries.to_static()), ..self }
     }
 
     /// Seeds the lists, the rotation and the choice of held-out points.
@@ -116,11 +116,10 @@ impl IndexBuilder {
         let Self { metric, recall, neighbors, seed, .. } = *self;
         Settings::check(dim, recall, neighbors)?;
         let mut queries = Vec::new();
-        if let Some((values, query_dim)) = &self.queries {
-            check_size("the calibration queries' dimension", dim, *query_dim)?;
-            check_positive("the number of calibration queries", values.len())?;
-            let given = Points::from_slice(values, dim)?;
-            let prepared = metric.prepare_all("the calibration queries", &given)?;
+        if let Some(given) = &self.queries {
+            check_size("the calibration queries' dimension", dim, given.dim())?;
+            check_positive("the number of calibration queries", given.len())?;
+            let prepared = metric.prepare_all("the calibration queries", given)?;
             queries = calibration_sample(&Points::from_slice(&prepared, dim)?, seed)?;
         }
         Ok(Settings { metric, recall, neighbors, seed, queries })

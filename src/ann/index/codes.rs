@@ -9,6 +9,7 @@ use bytemuck::Zeroable;
 use super::Metric;
 use super::vectors::grow;
 use crate::error::Result;
+use crate::kernel::linalg::norm;
 use crate::kernel::search::{self, AHEAD, BLOCK, Block, Bounds, Candidate, Line, Sieve, Table};
 use crate::kernel::{prefetch_all, zeroed};
 use crate::limits::bytes_of;
@@ -36,7 +37,7 @@ impl Code {
         } else {
             (0.0, factor)
         };
-        super::metric::norm(residual) as f32
+        norm(residual) as f32
     }
 }
 

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use crate::data::{Points, Shape, overflow};
 use crate::error::{Error, Result};
+use crate::kernel::linalg::norm;
 use crate::kernel::{parallel, vector, zeroed};
 
 /// What "near" means. Under every metric, a smaller distance is nearer.
@@ -152,12 +153,6 @@ impl Metric {
 pub(super) struct Operand {
     pub(super) name: &'static str,
     pub(super) point: Option<usize>,
-}
-
-/// The 2-norm, also where its square leaves the range of `f32`.
-pub(super) fn norm(values: &[f32]) -> f64 {
-    vector::root_of(vector::sum_of_squares(values))
-        .unwrap_or_else(|| vector::scaled_norm(values.iter().map(|value| f64::from(*value))))
 }
 
 fn unit(values: &[f32], norm: f64) -> impl Iterator<Item = f32> {

@@ -3,6 +3,7 @@
 mod builder;
 mod calibrate;
 mod codes;
+mod exact;
 mod lists;
 mod metric;
 mod probe;
@@ -16,8 +17,10 @@ mod vectors;
 use std::fmt;
 
 pub use builder::IndexBuilder;
+use lists::Lists;
 pub use metric::Metric;
 use metric::Operand;
+use probe::Effort;
 pub use search::Search;
 use train::{Settings, Trained};
 use vectors::Vectors;
@@ -78,6 +81,7 @@ pub struct Index {
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum IndexMethod {
     /// By the true distance to every point.
@@ -151,7 +155,9 @@ impl Index {
     pub fn search_with(&self, query: &[f32], search: Search<'_>) -> Result<Vec<Neighbor>> {
         search.check(self.metric())?;
         check_size("the query's length", self.dim(), query.len())?;
-        self.answer(Operand { name: "the query", point: None }, query, &search)
+        let query = self.metric().prepare(Operand { name: "the query", point: None }, query)?;
+        let found = probe::gaps(&self.vectors, self.metric(), self.lists(&search), &query, &search);
+        Ok(self.with_distances(found, &search))
     }
 
     /// The result of [`search`](Self::search) for each query, on all threads.
@@ -169,24 +175,35 @@ impl Index {
         queries: &Points<'_, f32>,
         search: Search<'_>,
     ) -> Result<Vec<Vec<Neighbor>>> {
-        /// The queries that a thread takes at a time.
+        /// The queries that a thread takes at a time, if they each go their own way through the lists.
         const RUN: usize = 4;
-        search.check(self.metric())?;
+        let (metric, lists) = (self.metric(), self.lists(&search));
+        search.check(metric)?;
         check_size("the queries' dimension", self.dim(), queries.dim())?;
+        let size = if lists.is_some() { RUN } else { exact::run_size(queries.len()) };
         let mut results = vec![Vec::new(); queries.len()];
-        let runs = parallel::blocks(queries.len(), RUN).zip(results.chunks_mut(RUN));
+        let runs = parallel::blocks(queries.len(), size).zip(results.chunks_mut(size));
         parallel::try_for_each(runs, |(run, results)| {
-            for (index, result) in run.zip(results) {
+            let prepare = |index| {
                 let operand = Operand { name: "the queries", point: Some(index) };
-                *result = self.answer(operand, queries.point(index), &search)?;
+                metric.prepare(operand, queries.point(index))
+            };
+            let run = run.map(prepare).collect::<Result<Vec<_>>>()?;
+            let alone = |query: &[f32]| probe::gaps(&self.vectors, metric, lists, query, &search);
+            let found = match lists {
+                Some(_) => run.iter().map(|query| alone(query)).collect(),
+                None => exact::gaps(&self.vectors, metric, &run.concat(), &search),
+            };
+            for (result, found) in results.iter_mut().zip(found) {
+                *result = self.with_distances(found, &search);
             }
             Ok(())
         })?;
         Ok(results)
     }
 
-    /// Adds a point. The index trains itself when it reaches 2,048 points, and again whenever about
-    /// half of its points are new, so now and then an insert takes as long as a build.
+    /// Adds a point. The index trains itself when it reaches 2,048 points, and again after about
+    /// as many inserts as it had points, so now and then an insert takes as long as a build.
     ///
     /// # Errors
     /// If the id is in the index, or the point has the wrong length or would be refused by
@@ -252,23 +269,20 @@ impl Index {
         self.trained.as_ref().filter(|_| self.settings.trains(self.len()))
     }
 
-    fn answer(
-        &self,
-        operand: Operand,
-        query: &[f32],
-        search: &Search<'_>,
-    ) -> Result<Vec<Neighbor>> {
-        let metric = self.metric();
-        let query = metric.prepare(operand, query)?;
-        let trained = self.in_use().filter(|_| search.effort.is_finite());
-        let lists = trained.map(|trained| (&trained.lists, trained.effort.scaled(search.effort)));
-        let mut found = probe::gaps(&self.vectors, metric, lists, &query, search);
-        found
-            .iter_mut()
-            .for_each(|neighbor| neighbor.distance = metric.distance_of(neighbor.distance));
+    /// The lists and the effort for `search`, unless it is an exact scan.
+    fn lists(&self, search: &Search<'_>) -> Option<(&Lists, Effort)> {
+        let trained = self.in_use().filter(|_| search.effort.is_finite())?;
+        Some((&trained.lists, trained.effort.scaled(search.effort)))
+    }
+
+    /// Turns the gaps of a query's results into the metric's distances.
+    fn with_distances(&self, mut found: Vec<Neighbor>, search: &Search<'_>) -> Vec<Neighbor> {
+        for neighbor in &mut found {
+            neighbor.distance = self.metric().distance_of(neighbor.distance);
+        }
         found.retain(|neighbor| neighbor.distance <= search.radius);
         found.sort_by(Neighbor::order);
-        Ok(found)
+        found
     }
 }
 

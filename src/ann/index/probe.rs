@@ -8,11 +8,11 @@
 
 use super::codes::DEVIATION;
 use super::lists::Lists;
-use super::metric::norm;
 use super::rerank::Reranker;
 use super::vectors::Vectors;
 use super::{Metric, Search};
 use crate::ann::Neighbor;
+use crate::kernel::linalg::norm;
 use crate::kernel::prefetch_all;
 use crate::kernel::search::{BLOCK, Bounds, Sieve, Table, take_at_most, take_least};
 
@@ -26,7 +26,7 @@ pub(super) struct Effort {
     pub(super) reach: f64,
     /// The usual `B / D`, or 1 if that is more. A query with a larger one reaches past the lists
     /// around its own, as a wide radius does.
-    pub ratio: f64,
+    pub(super) ratio: f64,
     /// How many standard deviations an estimate is allowed to be too high.
     pub(super) confidence: f64,
 }
@@ -58,7 +58,7 @@ pub(super) fn gaps(
     let mut reranker = Reranker::new(vectors, metric, query, search);
     match lists {
         Some((lists, effort)) => Probe::new(lists, query, effort).run(&mut reranker),
-        None => reranker.scan_all(),
+        None => reranker.scan(0..vectors.len()),
     }
     reranker.finish()
 }

@@ -1,5 +1,7 @@
 //! True distances, for as few candidates as can be.
 
+use std::ops::Range;
+
 use super::vectors::Vectors;
 use super::{Metric, Search};
 use crate::ann::{Nearest, Neighbor};
@@ -35,11 +37,24 @@ impl<'a> Reranker<'a> {
         self.nearest.bound().min(self.widest)
     }
 
-    /// Looks at every point.
-    pub(super) fn scan_all(&mut self) {
-        for slot in 0..self.vectors.len() {
+    /// Looks at every one of these points.
+    pub(super) fn scan(&mut self, slots: Range<usize>) {
+        for slot in slots {
             if self.search.filter.is_none_or(|allows| allows(self.vectors.id(slot))) {
                 self.measure(slot);
+            }
+        }
+    }
+
+    /// As [`scan`](Self::scan) with no filter, given the squared gaps of the points from `first` on.
+    /// Those were summed in another order, so they only rule points out.
+    pub(super) fn scan_screened(&mut self, first: usize, squares: &[f32]) {
+        let slack = 1.0 + self.query.len() as f32 * f32::EPSILON;
+        let mut threshold = slack * self.metric.threshold(self.bound());
+        for (slot, square) in (first..).zip(squares) {
+            if *square <= threshold {
+                self.measure(slot);
+                threshold = slack * self.metric.threshold(self.bound());
             }
         }
     }

@@ -5,13 +5,14 @@
 
 use super::codes::{Code, Codes};
 use super::lists::{Lists, Place};
-use super::metric::{MAX_NORM, norm};
+use super::metric::MAX_NORM;
 use super::probe::Effort;
 use super::rotation::{self, Rotation};
 use super::train::{MOST_QUERIES, Settings, Trained};
 use super::vectors::{Ids, Vectors};
 use super::{Index, Metric};
 use crate::error::Result;
+use crate::kernel::linalg::norm;
 use crate::kernel::{parallel, zeroed};
 use crate::limits::bytes_of;
 use crate::store::{Kind, Persist, Reader, Stored, Writer};

@@ -114,7 +114,7 @@ impl Settings {
         }
         let mut slots = stream.distinct(SAMPLED * count, len);
         slots.retain(|slot| held_out.binary_search(slot).is_err());
-        let fit = kmeans::partition(&options, &gather(points, &slots)?)?;
+        let fit = kmeans::partition(&options, &points.gather(&slots)?)?;
         let mut labels = zeroed("the index", len, 1)?;
         for (done, (batch, labels)) in
             points.as_slice().chunks(BATCH * dim).zip(labels.chunks_mut(BATCH)).enumerate()
@@ -154,13 +154,5 @@ impl Settings {
 pub(super) fn calibration_sample(points: &Points<'_, f32>, seed: u64) -> Result<Vec<f32>> {
     let chosen =
         Stream::new(seed, PURPOSE, 1).distinct(points.len().min(MOST_QUERIES), points.len());
-    Ok(gather(points, &chosen)?.into_vec())
-}
-
-fn gather(points: &Points<'_, f32>, chosen: &[usize]) -> Result<Points<'static, f32>> {
-    let mut values = zeroed("a sample of the points", chosen.len(), points.dim())?;
-    for (target, index) in values.chunks_exact_mut(points.dim()).zip(chosen) {
-        target.copy_from_slice(points.point(*index));
-    }
-    Points::from_vec(values, points.dim())
+    Ok(points.gather(&chosen)?.into_vec())
 }
