@@ -1,6 +1,5 @@
 //! Bad input gets an error that names the cause, and changes nothing.
 
-use proptest::prelude::*;
 use randsketch::nalgebra::DMatrix;
 use randsketch::nalgebra_sparse::CsrMatrix;
 use randsketch::prelude::*;
@@ -8,7 +7,7 @@ use randsketch::sketch::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subsp
 use randsketch::{Error, Limits, MatrixRef};
 
 use crate::kinds::{Kind, every_map, to_csr};
-use crate::support::{assert_refused, seeded};
+use crate::support::assert_refused;
 
 #[test]
 fn epsilon_and_delta_must_be_fractions() {
@@ -139,26 +138,4 @@ fn a_limit_refuses_but_never_changes_a_sketch() {
         |bytes| Gaussian::<f64>::for_points_with_limits(100, 2, accuracy, 1, Limits::new(bytes));
     assert_eq!(within(8 * usual.len()).unwrap().to_matrix().unwrap(), usual);
     assert_refused(within(8 * usual.len() - 1), &["limit"]);
-}
-
-proptest! {
-    #![proptest_config(seeded(1_000))]
-
-    #[test]
-    fn any_input_gives_a_finite_sketch_or_an_error(
-        kind in prop::sample::select(Kind::ALL.to_vec()),
-        output_dim in prop_oneof![9 => 0..20_usize, 1 => Just(usize::MAX)],
-        values in prop::collection::vec(prop_oneof![30 => prop::num::f32::NORMAL | prop::num::f32::SUBNORMAL | prop::num::f32::ZERO, 1 => prop::num::f32::ANY], 0..40),
-        index in 0..45_usize,
-        change in prop::num::f32::ANY,
-    ) {
-        let Ok(map) = kind.sized::<f32>(values.len(), output_dim, 0) else { return Ok(()) };
-        let mut output = vec![1.0; output_dim];
-        let sketched = map.sketch_into(&values, &mut output).is_ok();
-        let sound = if sketched { values.iter().all(|value| value.is_finite()) } else { output == vec![1.0; output_dim] };
-        prop_assert!(sound);
-        let before = output.clone();
-        prop_assert!(map.update(&mut output, index, change).is_ok() || output == before);
-        prop_assert!(map.distance(&output, &before).unwrap().is_finite());
-    }
 }

@@ -6,7 +6,7 @@ use randsketch::prelude::*;
 use randsketch::sketch::hadamard;
 
 use crate::kinds::{Kind, Map};
-use crate::support::{normals, seeded, stats};
+use crate::support::{distance, normals, seeded, stats};
 
 const COUNT: usize = 64;
 
@@ -35,12 +35,19 @@ fn failures(
     make: impl Fn(u64) -> Map<f32>,
 ) -> Vec<usize> {
     let sets = hard_sets(dim);
+    let pairs = || (0..COUNT).flat_map(|a| (0..a).map(move |b| (a, b)));
+    let lengths = |points: &Points<'_, f32>| -> Vec<f64> {
+        pairs().map(|(a, b)| distance(points.point(a), points.point(b))).collect()
+    };
+    let truths: Vec<_> = sets.iter().map(|(_, points)| lengths(points)).collect();
     let mut failed = vec![0; sets.len()];
     for map in (0..seeds as u64).map(make) {
-        for ((_, points), failed) in sets.iter().zip(&mut failed) {
-            let distortion =
-                Measure::new().compare(points, &map.sketch_points(points).unwrap()).unwrap();
-            *failed += usize::from(distortion.worst() > epsilon);
+        for (((_, points), truths), failed) in sets.iter().zip(&truths).zip(&mut failed) {
+            let sketched = map.sketch_points(points).unwrap();
+            *failed += usize::from(pairs().zip(truths).any(|((a, b), truth)| {
+                let estimate = map.distance(sketched.point(a), sketched.point(b)).unwrap();
+                (estimate / truth - 1.0).abs() > epsilon
+            }));
         }
     }
     let rates = sets

@@ -99,18 +99,4 @@ proptest! {
         prop_assert!(check(rademacher_dim(count, accuracy).unwrap(), &|dim| rademacher_epsilon(dim, count, delta)));
         prop_assert!(check(subspace_dim(input_dim, count, accuracy).unwrap(), &|dim| subspace_epsilon(input_dim, dim, count, delta)));
     }
-
-    #[test]
-    fn extreme_accuracies_give_ordered_sizes_or_an_error(
-        count in prop_oneof![0..3_usize, Just(usize::MAX)],
-        input_dim in prop_oneof![1..4_usize, Just(1 << 30), Just(usize::MAX)],
-        epsilon in prop::sample::select(vec![5e-324, 1e-17, 1e-7, 1e-4, 0.5, 1.0 - f64::EPSILON / 2.0]),
-        delta in prop::sample::select(vec![5e-324, 1e-300, 1e-280, 0.5, 1.0 - f64::EPSILON / 2.0]),
-    ) {
-        let accuracy = Accuracy::new(epsilon, delta).unwrap();
-        let [subspace, gaussian, rademacher] = [subspace_dim(input_dim, count, accuracy), gaussian_dim(count, accuracy), rademacher_dim(count, accuracy)]
-            .map(|size| size.unwrap_or(usize::MAX));
-        prop_assert!(1 <= subspace && subspace <= input_dim && gaussian <= rademacher);
-        prop_assert!(embedding_dim(input_dim, accuracy) != Ok(0) && fjlt_one_round_dim(input_dim, count, accuracy) != Ok(0));
-    }
 }

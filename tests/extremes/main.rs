@@ -4,8 +4,14 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod algebra;
 mod bits;
+mod euclidean;
+mod foreign;
 mod guard;
+mod kmeans;
+mod matrices;
 mod near;
+mod search;
 mod sets;
 mod tally;
