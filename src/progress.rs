@@ -94,7 +94,7 @@ impl Observer {
 
     /// A count of a stage's steps that several threads can share.
     pub(crate) fn counter(&self, stage: Stage, total: usize) -> Counter<'_> {
-        Counter { observer: self, stage, total, done: Mutex::new(0) }
+        Counter { observer: self, stage, total, done: Mutex::new(Some(0)) }
     }
 }
 
@@ -103,19 +103,41 @@ pub(crate) struct Counter<'a> {
     observer: &'a Observer,
     stage: Stage,
     total: usize,
-    done: Mutex<usize>,
+    /// `None` once the callback has cancelled, after which it is not called again.
+    done: Mutex<Option<usize>>,
 }
 
 impl Counter<'_> {
     pub(crate) fn step(&self) -> Result<()> {
         let mut done = self.done.lock().unwrap_or_else(PoisonError::into_inner);
-        *done += 1;
-        self.observer.report(self.stage, *done, self.total)
+        let next = done.take().ok_or(Error::Cancelled)? + 1;
+        self.observer.report(self.stage, next, self.total)?;
+        *done = Some(next);
+        Ok(())
     }
 }
 
 impl fmt::Debug for Observer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(if self.0.is_some() { "Some(callback)" } else { "None" })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use super::*;
+
+    #[test]
+    fn a_callback_that_has_cancelled_is_not_called_again() {
+        static CALLS: AtomicUsize = AtomicUsize::new(0);
+        let observer = Observer::new(|progress| {
+            CALLS.fetch_add(1, Ordering::Relaxed);
+            if progress.done == 2 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let counter = observer.counter(Stage::Sketching, 4);
+        assert_eq!([(); 4].map(|()| counter.step().is_ok()), [true, false, false, false]);
+        assert_eq!(CALLS.load(Ordering::Relaxed), 2);
     }
 }
