@@ -16,8 +16,8 @@ use super::source::{Scale, Source};
 use crate::kernel::vector::sum_of_squares;
 use crate::kernel::{Aligned, Element, LINE, Vector};
 
-/// Past this, the buffer would push the values out of cache.
-const MAX_BUFFER_BYTES: usize = 1 << 20;
+/// Each thread keeps its buffer, so longer inputs are scanned instead.
+const MAX_BUFFER_BYTES: usize = 4 << 20;
 
 const PAGE: usize = 4096;
 

@@ -109,7 +109,7 @@ mod tests {
     #[test]
     fn every_level_leaves_harmful_input_as_it_was() {
         at_every_level(|| {
-            for len in (0..=19).map(|stages| 1_usize << stages) {
+            for len in (0..=21).map(|stages| 1_usize << stages) {
                 for (index, harmful) in [(0, f32::INFINITY), (len / 3, f32::MAX), (len - 1, -1e30)]
                 {
                     let mut input = vec![1.0; len];
@@ -117,6 +117,9 @@ mod tests {
                     let mut values = input.clone();
                     assert!(!transform_if_harmless(&mut values) && values == input, "length {len}");
                 }
+                let mut ones = vec![1.0_f32; len];
+                assert!(transform_if_harmless(&mut ones) && ones[1..].iter().all(|x| *x == 0.0));
+                assert!((ones[0] / (len as f32).sqrt() - 1.0).abs() < 1e-6, "length {len}");
             }
         });
     }

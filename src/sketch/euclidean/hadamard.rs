@@ -9,7 +9,7 @@ use crate::real::Real;
 /// The orthonormal Walsh-Hadamard transform, in place, in natural (Sylvester) order.
 ///
 /// It keeps the norm and is its own inverse. It takes `O(n log n)` time on the calling thread, which
-/// keeps a buffer of up to 1 MiB for its next call.
+/// keeps a buffer of up to 4 MiB for its next call.
 ///
 /// # Errors
 /// If the length is not a power of two, a value is not finite, or a result overflows. The values
