@@ -1,4 +1,74 @@
-//! Randomized sketches.
+//! Randomized sketches, sized from the accuracy that you ask for.
+//!
+//! A sketch is a short random summary of a vector, a set or a stream. You state the error that you
+//! can accept and the chance that it is exceeded, and the crate picks the size.
+//!
+//! ```
+//! use randsketch::{prelude::*, sketch::Fjlt};
+//!
+//! let values: Vec<f32> = (0..100 * 10_000).map(|index| (index as f32).sqrt().sin()).collect();
+//! let points = Points::from_slice(&values, 10_000)?;
+//!
+//! // Every distance among the points within 10%, for 99 seeds in 100.
+//! let map = Fjlt::for_points(points.dim(), points.len(), Accuracy::new(0.1, 0.01)?, 42)?;
+//! let small = map.sketch_points(&points)?;
+//! assert!(small.dim() < 1_200);
+//! assert!(randsketch::distortion::Measure::new().compare(&points, &small)?.worst() <= 0.1);
+//! # Ok::<(), randsketch::Error>(())
+//! ```
+//!
+//! # What is your problem?
+//!
+//! | You want to | Start at |
+//! |---|---|
+//! | find the nearest vectors to a query | [`ann::Index`] |
+//! | the same, with a proved bound on misses | [`ann::Lsh`], [`ann::Ladder`] |
+//! | remove near-duplicate documents | [`text::Shingler`], then [`dedup::Dedup`] |
+//! | look up similar sets as they come and go | [`ann::SetIndex`] |
+//! | cluster points | [`kmeans::KMeans`] |
+//! | solve a tall least-squares problem | [`lsq::LeastSquares`] |
+//! | approximate a matrix product | [`matmul::MatMul`] |
+//! | shrink vectors, bits or sets and keep their distances | [`sketch`] |
+//! | see what a sketch did to your points | [`distortion`] |
+//! | know a sketch's size beforehand | [`bounds`] |
+//! | track a stream's norm or join size | [`stream::NormSketch`] |
+//! | keep any of these on disk | [`Persist`] |
+//!
+//! # Your data
+//!
+//! | You have | Pass | Copied? |
+//! |---|---|---|
+//! | vectors, one after another in a slice | [`Points::from_slice`] | no |
+//! | an `ndarray` array in standard order | [`Points::from_slice`] on its `as_slice()` | no |
+//! | a [`nalgebra`] matrix, a point in each column | [`Points::from_columns`] | no |
+//! | a [`nalgebra`] matrix or view, or a CSR matrix, a point in each row | a reference, wherever a [`MatrixRef`] is taken | no |
+//! | sets of `u64` items | [`Sets::from_slices`] | no |
+//! | packed bits | [`BitVectors::from_bytes`] | yes |
+//!
+//! # What holds everywhere
+//!
+//! - Each promise is marked *proved* or *empirical*, and says what its epsilon bounds.
+//! - A seed gives the same bits at any thread count. Batches run on the current `rayon` pool.
+//! - Bad input gives an [`Error`] that names the cause, and changes nothing. Only plain indexing,
+//!   such as [`Points::point`], panics.
+//! - What is allocated from parameters alone is capped by [`Limits`].
+//! - Long work takes a [`Progress`] callback, which can cancel it.
+//! - The [`SimdLevel`] is chosen at run time, so no compiler flag is needed.
+//!
+//! # Features and debug builds
+//!
+//! | Feature | Default | Gives |
+//! |---|---|---|
+//! | `parallel` | on | threads, through `rayon`; results are the same without it |
+//! | `serde` | off | `Serialize` and `Deserialize` for the small value types |
+//!
+//! Unoptimised, the kernels are very slow. Put this in your `Cargo.toml`, and your own code stays
+//! quick to build and to debug:
+//!
+//! ```toml
+//! [profile.dev.package."*"]
+//! opt-level = 3
+//! ```
 
 mod accuracy;
 pub mod ann;
@@ -40,3 +110,7 @@ pub mod prelude {
         Accuracy, BitVector, BitVectors, Bits, LinearSketch, Persist, Points, Real, Sets, Sketch,
     };
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

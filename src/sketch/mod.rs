@@ -7,6 +7,14 @@
 //! | dense vectors, at the smallest size | [`Subspace`] | an accuracy (proved) |
 //! | dense vectors, the textbook way | [`Gaussian`], [`Rademacher`] | an accuracy (proved) |
 //! | vectors with no large coordinate | [`Sampling`] | you |
+//! | vectors, for their angles | [`SimHash`] | an accuracy (proved) |
+//! | vectors, to rank neighbours by sparse tags | [`FlyHash`] | you |
+//! | bits that differ in a fair share of places | [`BitSampling`] | an accuracy (proved) |
+//! | bits that differ in a few places | [`Gf2Bernoulli`] | a radius and a factor (proved) |
+//! | sets | [`MinHash`] | an accuracy (proved) |
+//! | sets of more than a few hundred items | [`FastMinHash`] | an accuracy (empirical) |
+//!
+//! The first six keep Euclidean distances, and are also [`LinearSketch`]es.
 
 pub(crate) mod bits;
 mod checked;
