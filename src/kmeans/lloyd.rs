@@ -3,6 +3,7 @@
 use super::assign::Assignment;
 use super::means::Members;
 use super::nearby;
+use super::shift::{Shifter, Step};
 use super::space::Space;
 use super::turned::Turned;
 use super::weights::Weights;
@@ -62,7 +63,7 @@ impl<T: Real> Lloyd<'_, T> {
         means.copy_from_slice(&centroids);
         let mut at_means = previous.is_some();
         let mut assignment = Assignment::new(space.len())?;
-        let mut steps = 0;
+        let (mut steps, mut shifter) = (0, Shifter::new(space, weights, clusters));
         // The last step's clusters, if the next step may stay near them.
         let mut recent = None;
         let converged = loop {
@@ -75,10 +76,16 @@ impl<T: Real> Lloyd<'_, T> {
             }
             let changed = changed(previous.as_deref(), &assignment.labels, clusters);
             let members = Members::new(&assignment.labels, weights, clusters)?;
-            members.write_means(space, &changed, &mut means)?;
+            let (cost, mut stale) = (weights.average(&assignment.squares), changed.clone());
+            if let Some(before) = &previous {
+                let step = Step { before, after: &assignment.labels, masses: &members.masses };
+                // A hundredth of the distance from its mean at which a centroid counts as settled.
+                let slack = 0.01 * (self.tolerance * cost).sqrt();
+                shifter.shift(step, slack, &mut stale, &mut means)?;
+            }
+            members.write_means(space, &stale, &mut means)?;
             let refills = self.refills(&members.masses, &assignment.squares);
             let gain = self.gain(&members.masses, &centroids, &means);
-            let cost = weights.average(&assignment.squares);
             let settled = refills.is_empty() && gain <= self.tolerance * cost;
             if settled && (at_means || gain == 0.0) {
                 break true;

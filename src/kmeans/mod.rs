@@ -9,6 +9,7 @@ mod nearby;
 mod plan;
 mod saved;
 mod seeding;
+mod shift;
 mod space;
 mod sparse;
 mod turned;
