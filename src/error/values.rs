@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// A place in a vector, a batch or a matrix, as an [`Error`] reports it. Indices start at 0.
+/// A place in a vector, a batch or a matrix, as an [`Error`](crate::Error) reports it. Indices start at 0.
 ///
 /// ```
 /// use randsketch::{Error, Position, sketch::hadamard};
@@ -46,7 +46,7 @@ impl fmt::Display for Position {
     }
 }
 
-/// The value of a refused argument, as an [`Error`] reports it.
+/// The value of a refused argument, as an [`Error`](crate::Error) reports it.
 ///
 /// ```
 /// use randsketch::{Accuracy, Error, Number};

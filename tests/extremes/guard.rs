@@ -34,7 +34,7 @@ pub fn drive<S: Strategy<Value: Debug>>(cases: u32, inputs: S, case: impl Fn(S::
                 Err(RecvTimeoutError::Disconnected) => return,
                 Err(RecvTimeoutError::Timeout) => {
                     // Not `eprintln!`, whose output the test runner holds back.
-                    writeln!(io::stderr(), "{test} hangs on {running}").unwrap();
+                    let _ = writeln!(io::stderr(), "{test} hangs on {running}");
                     process::exit(1);
                 }
             }

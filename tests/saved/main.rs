@@ -1,0 +1,13 @@
+//! Saving and loading, for every kind of saved value.
+
+#[path = "../../benches/peers/support/memory.rs"]
+mod memory;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod bad_bytes;
+mod container;
+mod files;
+mod kinds;
+mod mutated;
+mod version_1;
