@@ -71,8 +71,9 @@ pub(super) fn draw(masses: &[f64], count: usize, stream: &mut Stream) -> Vec<Dra
             break;
         }
         let share = ((count - above) as f64).recip();
-        (unit, certain) =
-            (masses.iter().filter(|mass| **mass < unit).map(|mass| mass * share).sum(), above);
+        let rest: f64 = masses.iter().filter(|mass| **mass < unit).map(|mass| mass * share).sum();
+        // A sum of nothing, or of negative zeros, is a negative zero.
+        (unit, certain) = (rest.abs(), above);
     }
     // One uniform target in each unit of the running sum.
     let (mut sample, mut sum, mut stratum, mut target) = (Vec::new(), 0.0, 0.0, stream.uniform());

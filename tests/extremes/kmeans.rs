@@ -141,6 +141,21 @@ fn labels_and_cost_are_exact_or_the_error_is_due() {
 }
 
 #[test]
+fn sampled_seeding_and_many_clusters_are_as_exact() {
+    let clusters = prop_oneof![Just(2), Just(128)];
+    drive_answered(
+        24,
+        (clusters, recipe(), options(), any::<bool>()),
+        |(clusters, recipe, options, is_sketched)| {
+            let route = if is_sketched { Route::Sketch { output_dim: 3 } } else { options.route };
+            let options =
+                Options { clusters, route, steps: options.steps.min(9), refinements: 2, ..options };
+            cluster::<f32>(&recipe.matrix(4_200, 3), options, recipe)
+        },
+    );
+}
+
+#[test]
 fn vast_shapes_are_refused_at_once() {
     drive(300, (1..4_usize, size()), |(few, many)| {
         let rows = vast::<f32>(few, many);

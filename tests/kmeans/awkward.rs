@@ -158,6 +158,13 @@ fn dense_centroids_for_huge_sparse_points_are_refused_before_they_are_made() {
 }
 
 #[test]
+fn a_weight_of_negative_zero_is_a_weight_of_zero() {
+    let points = planted::<f32>(&[(2_500, 9.0); 2], 2, 1);
+    let fit = |zero: f64| KMeans::new(2).weights([1.0, zero].repeat(2_500)).fit(&points).unwrap();
+    assert_eq!(fit(-0.0), fit(0.0));
+}
+
+#[test]
 fn points_at_any_alignment_give_one_result() {
     let values = normals::<f32>(140 * 130, 1);
     let fit = |offset: usize| {
