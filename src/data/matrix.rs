@@ -9,6 +9,7 @@ use nalgebra_sparse::CsrMatrix;
 use super::Points;
 use crate::error::{Result, check_size};
 use crate::kernel::{View, dense, zeroed};
+use crate::limits::reserve;
 use crate::real::Real;
 
 /// A borrowed matrix: dense with any strides, or sparse.
@@ -170,10 +171,12 @@ pub(crate) fn turn_columns<T: Real>(
     within: Range<usize>,
 ) -> Result<CsrMatrix<T>> {
     const WHAT: &str = "sparse columns turned into rows";
-    let entries = |row| sparse_row_within(csr, row, within.clone());
+    let mut rows = Vec::new();
+    reserve(WHAT, &mut rows, csr.nrows())?;
+    rows.extend((0..csr.nrows()).map(|row| sparse_row_within(csr, row, within.clone())));
     // Each count sits two places on, so that filling leaves every offset where it belongs.
     let mut offsets: Vec<usize> = zeroed(WHAT, within.len().saturating_add(2), 1)?;
-    for column in (0..csr.nrows()).flat_map(|row| entries(row).0) {
+    for column in rows.iter().flat_map(|(columns, _)| *columns) {
         offsets[column - within.start + 2] += 1;
     }
     for index in 2..offsets.len() {
@@ -181,8 +184,7 @@ pub(crate) fn turn_columns<T: Real>(
     }
     let stored = offsets[within.len() + 1];
     let (mut indices, mut turned) = (zeroed(WHAT, stored, 1)?, zeroed(WHAT, stored, 1)?);
-    for row in 0..csr.nrows() {
-        let (columns, values) = entries(row);
+    for (row, (columns, values)) in rows.into_iter().enumerate() {
         for (column, value) in columns.iter().zip(values) {
             let next = &mut offsets[column - within.start + 1];
             (indices[*next], turned[*next]) = (row, *value);

@@ -22,11 +22,11 @@ pub(super) fn sparse_values<T: Real>(points: MatrixRef<'_, T>) -> Option<&[T]> {
 
 /// The points to read at a time, which is a multiple of `block`.
 pub(super) fn band<T: Real>(points: MatrixRef<'_, T>, block: usize) -> usize {
-    const MOST_BANDS: usize = 64;
+    const MOST_BANDS: usize = 16;
     match (points.layout(), sparse_values(points)) {
-        // Turning a band visits every coordinate, so a band should have as many entries.
+        // Turning a band visits every coordinate, so a band should have several times as many entries.
         (Layout::SparseColumns(_), Some(values)) => {
-            let bands = (values.len() / points.ncols()).clamp(1, MOST_BANDS);
+            let bands = (values.len() / points.ncols() / 8).clamp(1, MOST_BANDS);
             points.nrows().div_ceil(bands).next_multiple_of(block)
         }
         _ => block,
