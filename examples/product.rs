@@ -65,11 +65,11 @@ fn run(arguments: Arguments) -> Result<()> {
     println!("exact        {exact_time:>10.2?}  norm  {:.3e}", exact.norm());
     let method = format!("{:?}", product.method()).to_lowercase();
     println!("{method:<12} {time:>10.2?}  error {error:.3e}, promised at most {bound:.3e}");
-    if bound >= exact.norm() {
+    if bound > exact.norm() {
         println!(
             "The bound is above the product's own norm, so it promises nothing: lower epsilon."
         );
-    } else {
+    } else if bound > 0.0 {
         println!(
             "That is {:.2}% of the product, and at most {:.2}%.",
             100.0 * error / exact.norm(),

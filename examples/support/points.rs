@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use flate2::read::MultiGzDecoder;
-use npyz::{DType, NpyFile, Order, TypeChar, WriterBuilder};
+use npyz::{DType, Endianness, Order, TypeChar, WriterBuilder};
 use randsketch::{Points, Real};
 
 /// The first 1,000 test images of Fashion-MNIST, and their classes. See `examples/data/README.md`.
@@ -90,37 +90,72 @@ fn decode(bytes: &[u8]) -> Result<Loaded> {
     }
 }
 
-/// The dimension of the points, once `shape` is seen to match the bytes that are there.
-fn point_dim(shape: &[u64], value_size: usize, available: usize) -> Result<usize> {
-    ensure!(!shape.is_empty(), "a single number, not an array of points");
-    ensure!(!shape.contains(&0), "an array of shape {shape:?} holds no values");
-    let needed =
-        shape.iter().fold(value_size as u128, |size, &axis| size.saturating_mul(axis.into()));
-    ensure!(
-        needed == available as u128,
-        "an array of shape {shape:?} takes {needed} bytes, but the file has {available} after its header"
-    );
-    Ok(shape[1..].iter().product::<u64>() as usize)
+/// The values of an array, and how they are laid out.
+struct Array<'a> {
+    shape: Vec<u64>,
+    order: Order,
+    endianness: Endianness,
+    data: &'a [u8],
 }
 
-fn decode_idx(kind: u8, axes: usize, rest: &[u8]) -> Result<Loaded> {
-    let (header, data) = rest.split_at_checked(4 * axes).context("the IDX header is cut short")?;
-    let shape: Vec<u64> =
-        header.as_chunks().0.iter().map(|axis| u32::from_be_bytes(*axis).into()).collect();
+impl Array<'_> {
+    /// The points, given how to `read` one little-endian value.
     fn points<T: Real, const N: usize>(
-        shape: &[u64],
-        data: &[u8],
+        &self,
         read: fn([u8; N]) -> T,
     ) -> Result<Points<'static, T>> {
-        let dim = point_dim(shape, N, data.len())?;
-        Ok(Points::from_vec(data.as_chunks().0.iter().copied().map(read).collect(), dim)?)
+        let Self { shape, order, endianness, data } = self;
+        ensure!(!shape.is_empty(), "a single number, not an array of points");
+        ensure!(!shape.contains(&0), "an array of shape {shape:?} holds no values");
+        let needed = shape.iter().fold(N as u128, |size, &axis| size.saturating_mul(axis.into()));
+        ensure!(
+            needed == data.len() as u128,
+            "an array of shape {shape:?} takes {needed} bytes, but the file has {} after its header",
+            data.len()
+        );
+        let values = data.as_chunks().0;
+        let value = |index| {
+            let mut bytes =
+                values[if *order == Order::C { index } else { in_fortran_order(shape, index) }];
+            if *endianness == Endianness::Big {
+                bytes.reverse();
+            }
+            read(bytes)
+        };
+        let dim = values.len() / shape[0] as usize;
+        Ok(Points::from_vec((0..values.len()).map(value).collect(), dim)?)
     }
-    Ok(match kind {
-        0x08 => Loaded::Single(points(&shape, data, |[byte]| f32::from(byte))?),
-        0x0d => Loaded::Single(points(&shape, data, f32::from_be_bytes)?),
-        0x0e => Loaded::Double(points(&shape, data, f64::from_be_bytes)?),
-        _ => bail!("IDX value type {kind:#04x} is not u8, f32 or f64"),
-    })
+
+    /// The points, if this NumPy type, a kind and a number of bytes, is supported.
+    fn load(&self, kind: TypeChar, size: u64) -> Option<Result<Loaded>> {
+        use Loaded::{Double, Single};
+        use TypeChar::{Bool, Float, Int, Uint};
+        Some(match (kind, size) {
+            (Float, 2) => self.points(half_precision).map(Single),
+            (Float, 4) => self.points(f32::from_le_bytes).map(Single),
+            (Float, 8) => self.points(f64::from_le_bytes).map(Double),
+            (Bool | Uint, 1) => self.points(|[byte]| f32::from(byte)).map(Single),
+            (Int, 1) => self.points(|[byte]| f32::from(byte as i8)).map(Single),
+            (Uint, 2) => self.points(|bytes| f32::from(u16::from_le_bytes(bytes))).map(Single),
+            (Int, 2) => self.points(|bytes| f32::from(i16::from_le_bytes(bytes))).map(Single),
+            (Int, 4) => self.points(|bytes| f64::from(i32::from_le_bytes(bytes))).map(Double),
+            (Int, 8) => self.points(|bytes| i64::from_le_bytes(bytes) as f64).map(Double),
+            _ => return None,
+        })
+    }
+}
+
+fn decode_idx(code: u8, axes: usize, rest: &[u8]) -> Result<Loaded> {
+    let (header, data) = rest.split_at_checked(4 * axes).context("the IDX header is cut short")?;
+    let shape = header.as_chunks().0.iter().map(|axis| u32::from_be_bytes(*axis).into()).collect();
+    let array = Array { shape, order: Order::C, endianness: Endianness::Big, data };
+    let loaded = match code {
+        0x08 => array.load(TypeChar::Uint, 1),
+        0x0d => array.load(TypeChar::Float, 4),
+        0x0e => array.load(TypeChar::Float, 8),
+        _ => None,
+    };
+    loaded.with_context(|| format!("IDX value type {code:#04x} is not u8, f32 or f64"))?
 }
 
 fn decode_npy(mut data: &[u8]) -> Result<Loaded> {
@@ -128,48 +163,36 @@ fn decode_npy(mut data: &[u8]) -> Result<Loaded> {
         let cause = error.to_string();
         anyhow::anyhow!("damaged .npy header: {}", cause.lines().next().unwrap_or_default())
     })?;
-    let dtype = header.dtype();
-    let kind = match &dtype {
-        DType::Plain(plain) => Some((plain.type_char(), plain.size_field())),
+    let (shape, order, dtype) = (header.shape().to_vec(), header.order(), header.dtype());
+    let loaded = match &dtype {
+        DType::Plain(plain) => Array { shape, order, endianness: plain.endianness(), data }
+            .load(plain.type_char(), plain.size_field()),
         _ => None,
     };
-    fn points<V: npyz::Deserialize, T: Real>(
-        header: npyz::NpyHeader,
-        data: &[u8],
-        widen: fn(V) -> T,
-    ) -> Result<Points<'static, T>> {
-        let (shape, order) = (header.shape().to_vec(), header.order());
-        let dim = point_dim(&shape, size_of::<V>(), data.len())?;
-        let values: Vec<T> =
-            NpyFile::with_header(header, data).into_vec()?.into_iter().map(widen).collect();
-        Ok(Points::from_vec(
-            if order == Order::C { values } else { to_c_order(&shape, &values) },
-            dim,
-        )?)
-    }
-    Ok(match kind {
-        Some((TypeChar::Float, 4)) => Loaded::Single(points(header, data, |value: f32| value)?),
-        Some((TypeChar::Float, 8)) => Loaded::Double(points(header, data, |value: f64| value)?),
-        Some((TypeChar::Uint, 1)) => Loaded::Single(points::<u8, _>(header, data, f32::from)?),
-        Some((TypeChar::Int, 4)) => Loaded::Double(points::<i32, _>(header, data, f64::from)?),
-        Some((TypeChar::Int, 8)) => {
-            Loaded::Double(points(header, data, |value: i64| value as f64)?)
-        }
-        _ => bail!(
+    loaded.with_context(|| {
+        format!(
             "values of type {} are not supported; convert them with .astype('float32')",
             dtype.descr()
-        ),
-    })
+        )
+    })?
 }
 
-/// Reorders an array whose first axis varies fastest so that its last axis does.
-fn to_c_order<T: Copy>(shape: &[u64], values: &[T]) -> Vec<T> {
-    let source = |mut index: usize| {
-        shape.iter().rev().fold(0, |source, &axis| {
-            let along = index % axis as usize;
-            index /= axis as usize;
-            source * axis as usize + along
-        })
-    };
-    (0..values.len()).map(|index| values[source(index)]).collect()
+/// NumPy's `float16`, in which embeddings are often saved.
+fn half_precision(bytes: [u8; 2]) -> f32 {
+    let bits = u32::from(u16::from_le_bytes(bytes));
+    let moved = (bits & 0x8000) << 16 | (bits & 0x7fff) << 13;
+    match bits & 0x7c00 {
+        0x7c00 => f32::from_bits(moved | 0x7f80_0000),
+        // The two types' exponents are counted from 15 and from 127.
+        _ => f32::from_bits(moved) * 2_f32.powi(127 - 15),
+    }
+}
+
+/// Where the value at `index` in C order is, in an array whose first axis varies fastest.
+fn in_fortran_order(shape: &[u64], mut index: usize) -> usize {
+    shape.iter().rev().fold(0, |place, &axis| {
+        let along = index % axis as usize;
+        index /= axis as usize;
+        place * axis as usize + along
+    })
 }

@@ -1,6 +1,7 @@
 //! Least squares and matrix products.
 
 mod accumulator;
+mod files;
 mod inputs;
 mod lsq_accuracy;
 mod lsq_cases;
@@ -9,5 +10,8 @@ mod lsq_real;
 mod matmul;
 #[path = "../support/memory.rs"]
 mod memory;
+#[allow(dead_code)]
+#[path = "../../examples/support/points.rs"]
+mod points;
 #[path = "../support/mod.rs"]
 mod support;
