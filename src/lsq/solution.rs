@@ -72,7 +72,8 @@ impl<T: Real> Solution<T> {
     }
 
     /// The numerical rank of `A`. Columns of a tall `A` are scaled to equal norms first, so their
-    /// units do not matter. A ridge penalty above rounding makes the rank full.
+    /// units do not matter. A ridge penalty above rounding makes the rank full. With your own
+    /// [`sketch`](super::LeastSquares::sketch), or an accumulator, it is the rank of the sketched `A`.
     pub fn rank(&self) -> usize {
         self.rank
     }

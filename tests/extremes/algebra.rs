@@ -44,9 +44,13 @@ fn columns() -> impl Strategy<Value = usize> {
     length().prop_map(|columns| columns.min(20))
 }
 
-/// The least residual, by Gram-Schmidt on unit columns. Leaving out those that are nearly dependent
-/// can only raise it.
-fn least_residual(a: &DMatrix<f64>, b: &[f64]) -> f64 {
+fn least_normal<T: Real>() -> f64 {
+    4.0 / wide(T::max_value().unwrap())
+}
+
+/// The least residual, by Gram-Schmidt on unit columns. Leaving out those that are nearly dependent,
+/// or subnormal, can only raise it.
+fn least_residual<T: Real>(a: &DMatrix<f64>, b: &[f64]) -> f64 {
     let mut basis: Vec<DMatrix<f64>> = Vec::new();
     let remainder = |values: &[f64], basis: &[DMatrix<f64>]| {
         let largest = values.iter().fold(f64::MIN_POSITIVE, |most, value| value.abs().max(most));
@@ -57,8 +61,8 @@ fn least_residual(a: &DMatrix<f64>, b: &[f64]) -> f64 {
         (rest, largest)
     };
     for column in a.column_iter() {
-        let (rest, _) = remainder(column.as_slice(), &basis);
-        if rest.norm() > 0.01 {
+        let (rest, largest) = remainder(column.as_slice(), &basis);
+        if rest.norm() > 0.01 && largest > least_normal::<T>() {
             basis.push(rest.normalize());
         }
     }
@@ -94,24 +98,26 @@ fn solve<T: Real>(a: &Matrix<T>, b: &Matrix<T>, route: Route, penalty: f64) -> b
     }
     let Some(fits) = judge(outcome, a.values.max(b.values)) else { return false };
     assert_eq!(fits.len(), sides);
+    // A thousand times the least subnormal number.
+    let faint = 1e3 * rounding::<T>() * least_normal::<T>();
     for (fit, b) in fits.iter().zip(b.exact.column_iter()) {
         assert_finite(fit, columns);
         let Some(allowed) = allowed else { continue };
         let length = norm(b.iter().copied());
         let x = DMatrix::from_iterator(columns, 1, fit.coefficients().iter().copied().map(wide));
-        // Zero is a candidate under any penalty.
-        let is_plain = penalty == 0.0 && (rows >= columns || a.values == Values::Tame);
-        let best = if is_plain { least_residual(&a.exact, b.as_slice()) } else { length };
-        let mut slack = 1e-3 * length + 1e-320;
-        if rows < columns {
-            // The units of the columns are part of a wide problem, so its accuracy is normwise.
-            slack +=
-                100.0 * rounding::<T>() * norm(a.exact.iter().copied()) * norm(x.iter().copied());
-        }
-        assert!(
-            fit.residual_norm() <= allowed * best + slack || slack.is_nan(),
-            "{fit:?} against {best}"
-        );
+        // Zero is a candidate under any penalty, and whatever rank a wide matrix of mixed units gets.
+        let is_even = a.values == Values::Tame && a.exact.amax() < 1e3;
+        let is_plain = penalty == 0.0 && (rows >= columns || is_even);
+        let best = if is_plain { least_residual::<T>(&a.exact, b.as_slice()) } else { length };
+        // What a backward-stable answer may lose. The units of the columns are part of a wide problem,
+        // while a tall one is scaled and has its rank cut, which bounds the loss.
+        let loss = 100.0
+            * rounding::<T>()
+            * norm(a.exact.iter().copied())
+            * norm(x.iter().copied()).max(least_normal::<T>());
+        let slack =
+            1e-3 * length + loss.min(if rows < columns { f64::MAX } else { 0.01 * length }) + faint;
+        assert!(fit.residual_norm() <= allowed * best + slack, "{fit:?} against {best}");
         if a.values == Values::Tame && (1e-20..1e20).contains(&length) {
             let residual = (&a.exact * x - b).norm();
             assert!((residual - fit.residual_norm()).abs() <= slack, "{fit:?} leaves {residual}");
@@ -122,7 +128,9 @@ fn solve<T: Real>(a: &Matrix<T>, b: &Matrix<T>, route: Route, penalty: f64) -> b
 
 #[test]
 fn a_solver_reaches_the_least_residual_or_gives_a_due_error() {
-    let shape = (length(), columns(), select(&[0_usize, 1, 1, 1, 3][..]));
+    // Only a long matrix is sketched unasked.
+    let rows = prop_oneof![30 => length(), 1 => Just(3_000)];
+    let shape = (rows, columns(), select(&[0_usize, 1, 1, 1, 3][..]));
     let inputs = (shape, recipe(), recipe(), route(), penalty());
     drive_answered(3_000, inputs, |((rows, columns, sides), a, b, route, penalty)| {
         solve::<f32>(&a.matrix(rows, columns), &b.matrix(rows, sides), route, penalty)
@@ -183,6 +191,7 @@ fn accumulate<T: Real>(columns: usize, accuracy: Accuracy, blocks: &[Block], pen
             _ => return false,
         }
         assert_eq!([added.rows(), merged.rows()], [taken.len(); 2]);
+        assert_eq!(Accumulator::<T>::read_from(&saved(&merged)[..]).unwrap().rows(), taken.len());
     }
     let outcome = if penalty == 0.0 { added.solve() } else { merged.solve_ridge(penalty) };
     if taken.is_empty() || !is_valid::<T>(penalty) {

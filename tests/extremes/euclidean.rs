@@ -140,10 +140,10 @@ fn planned_sizes_are_ordered_or_refused() {
         for size in
             [bounds::embedding_dim(dim, accuracy), bounds::fjlt_one_round_dim(dim, count, accuracy)]
         {
-            assert!(
-                size.map_or(dim == 0 || accuracy.epsilon() < 1e-4 || dim >= 1 << 31, |size| size
-                    > 0)
-            );
+            match size {
+                Ok(size) => assert!(size as f64 >= accuracy.epsilon().powi(-2)),
+                Err(error) => assert!(dim == 0 || error.to_string().starts_with("epsilon")),
+            }
         }
         gaussian < usize::MAX
     });

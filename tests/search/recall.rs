@@ -153,6 +153,24 @@ fn lists_from_a_sample_of_many_points_reach_the_recall() {
 }
 
 #[test]
+fn an_exact_batch_gives_the_bits_of_single_searches_among_near_ties() {
+    // Every point holds the same values in another order, so its distance from a constant query
+    // differs from the others' by rounding alone.
+    let values = mixture(1, 300, 1).into_vec();
+    let turned = |shift: usize| [&values[shift % 300..], &values[..shift % 300]].concat();
+    let points = Points::from_vec((0..700).flat_map(turned).collect(), 300).unwrap();
+    let queries =
+        Points::from_vec((0..61 * 300).map(|at| (at / 300) as f32 - 30.5).collect(), 300).unwrap();
+    for metric in METRICS {
+        let index = Index::builder(metric).build(&points).unwrap();
+        let single: Vec<_> = queries.iter().map(|query| index.search(query, 7).unwrap()).collect();
+        assert_same_at_any_thread_count(|| {
+            assert!(index.search_batch(&queries, 7).unwrap() == single)
+        });
+    }
+}
+
+#[test]
 fn builds_and_batches_are_equal_at_any_thread_count() {
     let (points, queries) = (mixture(3_000, 150, 1), mixture(100, 150, 2));
     assert_same_at_any_thread_count(|| {

@@ -45,17 +45,19 @@ static ALLOCATOR: Watched = Watched;
 // SAFETY: every request goes to the system's allocator unchanged, or is refused.
 unsafe impl GlobalAlloc for Watched {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if !is_granted(layout.size()) {
+            return ptr::null_mut();
+        }
         // SAFETY: the caller keeps the same contract.
-        if is_granted(layout.size()) { unsafe { System.alloc(layout) } } else { ptr::null_mut() }
+        unsafe { System.alloc(layout) }
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller keeps the same contract.
-        if is_granted(layout.size()) {
-            unsafe { System.alloc_zeroed(layout) }
-        } else {
-            ptr::null_mut()
+        if !is_granted(layout.size()) {
+            return ptr::null_mut();
         }
+        // SAFETY: the caller keeps the same contract.
+        unsafe { System.alloc_zeroed(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {

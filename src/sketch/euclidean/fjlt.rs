@@ -208,7 +208,7 @@ fn transform_basis_vector<T: Real>(map: &Rounds<T>, index: usize) -> Result<Vec<
         // Entry (i, j) of the Hadamard matrix is -1 to the number of bits that i and j share.
         let entry = map.signs[index] * map.scale;
         for (value, row) in column.iter_mut().zip(&map.kept) {
-            *value = if (row & index).count_ones() % 2 == 0 { entry } else { -entry };
+            *value = if (row & index).count_ones().is_multiple_of(2) { entry } else { -entry };
         }
     } else {
         let mut basis_vector = zeroed("a column of an Fjlt", index + 1, 1)?;
