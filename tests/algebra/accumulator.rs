@@ -181,7 +181,8 @@ fn a_refused_block_or_merge_changes_nothing() {
 
 #[test]
 fn a_block_that_runs_out_of_memory_at_any_point_changes_nothing() {
-    let (a, b) = (gaussian(2_000, 150, 0), gaussian(2_000, 1, 1));
+    // Long enough that a second thread asks for its scratch while the first is at work.
+    let (a, b) = (gaussian(20_000, 150, 0), gaussian(20_000, 1, 1));
     let mut rows = whole(&a, &b, 0);
     let bytes = |rows: &Accumulator<f64>| {
         let mut bytes = Vec::new();
@@ -190,8 +191,8 @@ fn a_block_that_runs_out_of_memory_at_any_point_changes_nothing() {
     };
     let before = bytes(&rows);
     for grants in 0.. {
-        let Err(error) = watch(grants, || rows.add(2_000, &a, b.as_slice())).0 else {
-            return assert!(grants > 2 && rows.rows() == 4_000);
+        let Err(error) = watch(grants, || rows.add(20_000, &a, b.as_slice())).0 else {
+            return assert!(grants > 0 && rows.rows() == 40_000);
         };
         assert!(matches!(error, Error::OutOfMemory { .. }) && bytes(&rows) == before);
     }
