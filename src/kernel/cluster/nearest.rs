@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use crate::kernel::vector::{load, squared_distance_in};
-use crate::kernel::{Element, Vector, precompiled, with_simd};
+use crate::kernel::{Element, LINE, Vector, precompiled, stream_ahead, with_simd};
 
 /// Rows of scores, and tiles of points, are padded to a multiple of this.
 pub(crate) const LANES: usize = 16;
@@ -48,7 +48,15 @@ fn dense_at_level<T: Element>(
     found: Found<'_>,
 ) -> usize {
     let dim = points.len() / scores.norms.len();
+    let mut fetched = 0;
     with_simd!(simd => select(simd, scores, found, #[inline(always)] |point, centroid| {
+        // Where the products came from sketches, the points themselves are not yet in cache.
+        if point >= fetched && dim * size_of::<T>() > 8 * LINE {
+            fetched = point + 1;
+            for index in (0..dim).step_by(LINE / size_of::<T>()) {
+                stream_ahead(points, point * dim + index, 2 * dim as isize);
+            }
+        }
         let (point, centroid) = (&points[point * dim..][..dim], &centroids[centroid * dim..][..dim]);
         if dim < 8 {
             point.iter().zip(centroid).map(|(a, b)| (*a - *b).widen().powi(2)).sum()
@@ -71,7 +79,7 @@ fn select<S: Simd, T: Element>(
     simd: S,
     scores: Scores<'_, T>,
     found: Found<'_>,
-    square: impl Fn(usize, usize) -> f64,
+    mut square: impl FnMut(usize, usize) -> f64,
 ) -> usize {
     /// The points whose allowance may be spent in advance.
     const CREDIT: usize = 8;
