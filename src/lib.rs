@@ -91,11 +91,11 @@ pub mod stream;
 pub mod text;
 
 pub use accuracy::Accuracy;
+pub use data::Points;
 pub use data::bits::{BitVector, BitVectors, BitVectorsIter, Bits};
 pub use data::sets::Sets;
-pub use data::{MatrixRef, Points};
 pub use error::{Error, Fault, Number, Position, Result};
-pub use kernel::SimdLevel;
+pub use kernel::{MatrixRef, SimdLevel};
 pub use limits::Limits;
 pub use nalgebra;
 pub use nalgebra_sparse;

@@ -4,7 +4,7 @@
 //! |---|---|---|---|
 //! | the top k, quickly | dense vectors | [`Index`] | a measured recall |
 //! | all above a similarity | sets | [`SetIndex`] | a miss rate |
-//! | one within `c · r`, or all within `r` | bits, vectors, sets, or your own [`HashFamily`] | [`Lsh`] | the delta of a [`Near`] |
+//! | one within `c · r`, or all within `r` | bits, vectors, sets, or your own [`HashFamily`](family::HashFamily) | [`Lsh`] | the delta of a [`Near`] |
 //! | the same | vectors of thousands of bits | [`Gf2Index`] | the same |
 //! | the same | vectors of a few coordinates | [`Grid`] | no miss |
 //! | the nearest within a factor `c` | whatever those three take | [`Ladder`] | that of its rungs |

@@ -5,10 +5,9 @@
 
 use nalgebra_sparse::CsrMatrix;
 
-use super::{Layout, MatrixRef};
 use crate::error::{Error, Position, Result};
 use crate::kernel::vector::first_non_finite;
-use crate::kernel::{View, dense, parallel};
+use crate::kernel::{Layout, MatrixRef, View, dense, parallel};
 use crate::real::Real;
 
 /// What the rows and columns of a matrix mean to the caller, and so how an error names an entry.

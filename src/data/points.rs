@@ -7,7 +7,7 @@ use std::slice::ChunksExact;
 use nalgebra::DMatrix;
 
 use crate::error::{Error, Result, check_positive};
-use crate::kernel::{dense, prefetch_all, zeroed};
+use crate::kernel::{MatrixRef, View, dense, prefetch_all, zeroed};
 use crate::real::Real;
 
 /// Points of one dimension, stored one after another, borrowed or owned.
@@ -132,6 +132,12 @@ impl<'a, T: Real> Points<'a, T> {
             target.copy_from_slice(self.point(chosen[index]));
         }
         Points::from_vec(values, self.dim)
+    }
+}
+
+impl<'a, T: Real> From<&'a Points<'_, T>> for MatrixRef<'a, T> {
+    fn from(points: &'a Points<'_, T>) -> Self {
+        Self::dense(View::from_row_major_slice(points.as_slice(), points.len(), points.dim()))
     }
 }
 

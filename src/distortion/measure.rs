@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::pairs::Distances;
 use super::summary::{Distortion, Tally};
-use crate::data::{Layout, MatrixRef, Points, Shape, check_finite, overflow, turn_columns};
+use crate::data::{Points, Shape, check_finite, overflow};
 use crate::error::{Position, Result, check_positive, check_size};
-use crate::kernel::{parallel, precompiled, zeroed};
+use crate::kernel::{Layout, MatrixRef, parallel, precompiled, turn_columns, zeroed};
 use crate::progress::{Observer, Progress, Stage};
 use crate::random::{DEFAULT_SEED, Purpose, Stream};
 use crate::real::Real;

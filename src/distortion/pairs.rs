@@ -5,9 +5,8 @@ use std::ops::Range;
 
 use nalgebra_sparse::CsrMatrix;
 
-use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
-use crate::kernel::{pairwise, vector};
+use crate::kernel::{Layout, MatrixRef, pairwise, sparse_row, vector};
 use crate::real::Real;
 
 /// One thread's reader of one point set.

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use crate::data::{MatrixRef, Points};
+use crate::data::Points;
 use crate::error::Result;
+use crate::kernel::MatrixRef;
 use crate::real::Real;
 
 /// Where a [`Clustering`] was found, before it was refined on the points themselves.

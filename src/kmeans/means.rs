@@ -7,10 +7,9 @@ use nalgebra_sparse::CsrMatrix;
 
 use super::space::Space;
 use super::weights::Weights;
-use crate::data::{Layout, sparse_row};
 use crate::error::Result;
 use crate::kernel::cluster::add_offset;
-use crate::kernel::{View, dense, parallel, prefetch_all, zeroed};
+use crate::kernel::{Layout, View, dense, parallel, prefetch_all, sparse_row, zeroed};
 use crate::real::Real;
 
 /// The points of each cluster that have any weight.

@@ -23,8 +23,9 @@ pub use clustering::{Clustering, Method};
 pub(crate) use fit::partition;
 
 use crate::accuracy::Accuracy;
-use crate::data::{MatrixRef, Points};
+use crate::data::Points;
 use crate::error::Result;
+use crate::kernel::MatrixRef;
 use crate::limits::Limits;
 use crate::progress::{Observer, Progress};
 use crate::random::DEFAULT_SEED;

@@ -5,12 +5,11 @@
 
 use super::space::Space;
 use super::weights::Weights;
-use crate::data::Layout;
 use crate::error::Result;
 use crate::kernel::cluster::add_offset;
 use crate::kernel::dense::row_slice;
 use crate::kernel::vector::sum_of_squares;
-use crate::kernel::{parallel, prefetch_all, zeroed};
+use crate::kernel::{Layout, parallel, prefetch_all, zeroed};
 use crate::real::Real;
 
 /// The labels that the means belong to, the labels now, and each cluster's weight now.

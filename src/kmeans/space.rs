@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::sparse::{SparseBand, band, sparse_values};
-use crate::data::{Layout, MatrixRef, Shape, check_finite, overflow};
+use crate::data::{Shape, check_finite, overflow};
 use crate::error::{Error, Position, Result};
 use crate::kernel::cluster::subtract_from_rows;
 use crate::kernel::vector::{self, squared_distance, sum_of_squares};
-use crate::kernel::{parallel, zeroed};
+use crate::kernel::{Layout, MatrixRef, parallel, zeroed};
 use crate::random::{GOLDEN, mix};
 use crate::real::Real;
 

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use nalgebra_sparse::CsrMatrix;
 
-use crate::data::{Layout, MatrixRef, sparse_row, turn_columns};
 use crate::error::Result;
+use crate::kernel::{Layout, MatrixRef, sparse_row, turn_columns};
 use crate::real::Real;
 
 /// The stored values of sparse points, unless there are so many that dense blocks are the faster way

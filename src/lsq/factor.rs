@@ -4,12 +4,11 @@ use nalgebra::{DMatrix, DVector};
 
 use super::null_space::NullSpace;
 use super::problem::{scale_for, scale_rows, widen};
-use crate::data::MatrixRef;
 use crate::error::Result;
-use crate::kernel::Element;
 use crate::kernel::linalg::{
     Svd, absorb_diagonal, norm, product, solve_upper, solve_upper_transposed,
 };
+use crate::kernel::{Element, MatrixRef};
 use crate::random::{Purpose, Stream};
 
 const PROBE: Purpose = Purpose::new("least squares probe");

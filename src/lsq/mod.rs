@@ -20,8 +20,9 @@ pub use accumulator::Accumulator;
 pub use solution::{Method, Solution};
 
 use crate::accuracy::Accuracy;
-use crate::data::{MatrixRef, check_finite_vector};
+use crate::data::check_finite_vector;
 use crate::error::{Result, check_size};
+use crate::kernel::MatrixRef;
 use crate::limits::Limits;
 use crate::progress::{Observer, Progress};
 use crate::random::DEFAULT_SEED;

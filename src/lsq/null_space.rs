@@ -4,10 +4,9 @@ use nalgebra::DMatrix;
 
 use super::factor::probe;
 use super::problem::{Problem, scale_rows, widen};
-use crate::data::MatrixRef;
 use crate::error::Result;
-use crate::kernel::Element;
 use crate::kernel::linalg::{Need, Svd, column, norm, product};
+use crate::kernel::{Element, MatrixRef};
 
 /// The null space of the scaled matrix `A D`.
 pub(super) struct NullSpace {

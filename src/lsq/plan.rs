@@ -8,8 +8,7 @@ use super::iterate::Goal;
 use super::problem::Problem;
 use crate::accuracy::Accuracy;
 use crate::bounds::algebra::{allowed_excess, solve_rows};
-use crate::data::Layout;
-use crate::kernel::Element;
+use crate::kernel::{Element, Layout};
 use crate::limits::{Limits, bytes_of};
 
 /// The non-zeros in a column of the first sketch. With fewer, rows of high leverage collide and

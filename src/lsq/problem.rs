@@ -7,10 +7,10 @@ use nalgebra::DMatrix;
 
 use super::factor::Factor;
 use super::{Method, Solution};
-use crate::data::{MatrixRef, Shape, check_finite, overflow};
+use crate::data::{Shape, check_finite, overflow};
 use crate::error::{Error, Position, Result};
-use crate::kernel::Element;
 use crate::kernel::linalg::{Need, Pass, Scaled, column, residual_pass, row_norms};
+use crate::kernel::{Element, MatrixRef};
 use crate::real::Real;
 
 /// Minimise `‖A x - b‖² + ‖damping x‖²` for each column `b`.

@@ -11,13 +11,13 @@ use sampling::Terms;
 
 use crate::accuracy::Accuracy;
 use crate::bounds::algebra::product_samples;
-use crate::data::{Layout, MatrixRef, Shape, check_finite, overflow};
+use crate::data::{Shape, check_finite, overflow};
 use crate::error::{Position, Result, check_size};
 use crate::kernel::linalg::{
     Weighted, is_transpose, product, product_into, product_terms, select_rows, to_dense, zeros,
 };
 use crate::kernel::vector::first_non_finite;
-use crate::kernel::{Element, precompiled};
+use crate::kernel::{Element, Layout, MatrixRef, precompiled};
 use crate::limits::Limits;
 use crate::random::DEFAULT_SEED;
 use crate::real::Real;

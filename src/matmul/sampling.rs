@@ -1,9 +1,9 @@
 //! Sampling the terms of `A B = Σ A[:, i] B[i, :]` in proportion to their norms.
 
-use crate::data::{MatrixRef, Shape, check_finite, overflow};
+use crate::data::{Shape, check_finite, overflow};
 use crate::error::{Position, Result};
 use crate::kernel::linalg::{Weighted, is_transpose, norm, row_norms};
-use crate::kernel::{Element, zeroed};
+use crate::kernel::{Element, MatrixRef, zeroed};
 use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 

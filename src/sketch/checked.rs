@@ -4,9 +4,9 @@
 use nalgebra::DMatrix;
 
 use super::LinearSketch;
-use crate::data::{Layout, MatrixRef, Points};
+use crate::data::Points;
 use crate::error::{Result, check_size};
-use crate::kernel::dense;
+use crate::kernel::{Layout, MatrixRef, dense};
 use crate::real::Real;
 
 /// Sketches each row of a matrix in any layout, without a copy of it.

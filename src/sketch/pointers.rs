@@ -6,8 +6,9 @@ use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
 use super::{LinearSketch, Sketch};
-use crate::data::{MatrixRef, Points};
+use crate::data::Points;
 use crate::error::Result;
+use crate::kernel::MatrixRef;
 use crate::real::Real;
 
 macro_rules! forward {

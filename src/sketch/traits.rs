@@ -6,8 +6,9 @@ use std::fmt::Debug;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use crate::data::{MatrixRef, Points};
+use crate::data::Points;
 use crate::error::Result;
+use crate::kernel::MatrixRef;
 use crate::real::Real;
 
 /// A random map from inputs to short summaries, from which the inputs' distance can be estimated.

@@ -11,10 +11,9 @@ use faer::{ColMut, Par};
 use nalgebra::DMatrix;
 
 use super::{product, view_mut, zeros};
-use crate::data::MatrixRef;
 use crate::error::{Error, Result};
-use crate::kernel::Element;
 use crate::kernel::dense::view_of;
+use crate::kernel::{Element, MatrixRef};
 
 fn scratch(needed: StackReq) -> Result<MemBuffer> {
     MemBuffer::try_new(needed).map_err(|_| Error::OutOfMemory {

@@ -18,11 +18,13 @@ use fearless_simd::prelude::*;
 use nalgebra::DMatrix;
 
 use super::{Order, run_mut, view_mut, zeros};
-use crate::data::{Layout, MatrixRef, sparse_row, sparse_row_within};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply, view_of};
 use crate::kernel::vector::{add_scaled_in, dot_in};
-use crate::kernel::{Aligned, Element, View, ViewMut, parallel, with_simd};
+use crate::kernel::{
+    Aligned, Element, Layout, MatrixRef, View, ViewMut, parallel, sparse_row, sparse_row_within,
+    with_simd,
+};
 
 /// The rows of one block.
 const HEIGHT: usize = 1_024;

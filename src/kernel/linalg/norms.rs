@@ -4,10 +4,9 @@ use fearless_simd::prelude::*;
 use nalgebra_sparse::CsrMatrix;
 
 use super::{Order, run};
-use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
 use crate::kernel::vector::{dot_in, root_of, scaled_norm};
-use crate::kernel::{Element, View, parallel, with_simd, zeroed};
+use crate::kernel::{Element, Layout, MatrixRef, View, parallel, sparse_row, with_simd, zeroed};
 
 /// The norm of a vector.
 pub(crate) fn norm<T: Element>(values: &[T]) -> f64 {

@@ -11,12 +11,12 @@ use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
 use super::{Order, Scaled, product_terms, run};
-use crate::data::{Layout, MatrixRef, sparse_row, sparse_row_within};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply, view_of};
 use crate::kernel::vector::{add_scaled, dot_in, load, load_padded};
 use crate::kernel::{
-    Aligned, Element, Vector, View, ViewMut, parallel, stream_ahead, with_simd, zeroed,
+    Aligned, Element, Layout, MatrixRef, Vector, View, ViewMut, parallel, sparse_row,
+    sparse_row_within, stream_ahead, with_simd, zeroed,
 };
 
 /// What a pass gives for each column of `x`.

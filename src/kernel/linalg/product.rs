@@ -6,11 +6,10 @@ use faer::{Accum, Par};
 use nalgebra::DMatrix;
 
 use super::{sparse, view_mut, zeros};
-use crate::data::{Layout, MatrixRef};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply, multiply_parallel};
 use crate::kernel::vector::add_scaled;
-use crate::kernel::{Element, View, ViewMut, parallel};
+use crate::kernel::{Element, Layout, MatrixRef, View, ViewMut, parallel};
 
 /// `left * right`.
 pub(crate) fn product<'a, T: Element>(

@@ -4,10 +4,9 @@ use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
 use super::{Order, run, zeros};
-use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
 use crate::kernel::dense::row_slice;
-use crate::kernel::{Element, View, parallel, stream_ahead};
+use crate::kernel::{Element, Layout, MatrixRef, View, parallel, sparse_row, stream_ahead};
 
 /// A row, and what to multiply it by.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -6,10 +6,12 @@ use nalgebra_sparse::CsrMatrix;
 
 use super::product_terms;
 use super::select::collect;
-use crate::data::{Layout, MatrixRef, sparse_row, sparse_row_within};
 use crate::error::Result;
 use crate::kernel::vector::add_scaled_in;
-use crate::kernel::{Aligned, Element, View, ViewMut, dense, parallel, with_simd};
+use crate::kernel::{
+    Aligned, Element, Layout, MatrixRef, View, ViewMut, dense, parallel, sparse_row,
+    sparse_row_within, with_simd,
+};
 
 /// `output` in bands of `width` columns.
 fn bands<T>(mut output: ViewMut<'_, T>, width: usize) -> Vec<(Range<usize>, ViewMut<'_, T>)> {

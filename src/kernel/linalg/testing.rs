@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use crate::data::MatrixRef;
+use crate::kernel::MatrixRef;
 use crate::kernel::testing::small_integers;
 use crate::real::Real;
 

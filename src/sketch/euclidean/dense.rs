@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 
 use super::operator::{Column, Operator, Parameters, for_each_coordinate};
-use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply_parallel};
-use crate::kernel::{Aligned, View, ViewMut, parallel, precompiled, vector};
+use crate::kernel::{
+    Aligned, Layout, MatrixRef, View, ViewMut, parallel, precompiled, sparse_row, vector,
+};
 use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;

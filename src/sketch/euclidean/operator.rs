@@ -6,11 +6,9 @@ use std::borrow::Cow;
 use nalgebra::DMatrix;
 use nalgebra_sparse::CsrMatrix;
 
-use crate::data::{
-    MatrixRef, Points, Shape, check_finite, check_finite_vector, overflow, sparse_row_within,
-};
+use crate::data::{Points, Shape, check_finite, check_finite_vector, overflow};
 use crate::error::{Error, Position, Result, check_index, check_positive, check_size};
-use crate::kernel::{parallel, precompiled, vector, zeroed};
+use crate::kernel::{MatrixRef, parallel, precompiled, sparse_row_within, vector, zeroed};
 use crate::limits::{Limits, bytes_of, reserve};
 use crate::random::Purpose;
 use crate::real::Real;

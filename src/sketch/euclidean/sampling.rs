@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use super::operator::{Column, Operator, Parameters, linear_sketch};
-use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::Result;
-use crate::kernel::{parallel, precompiled, zeroed};
+use crate::kernel::{Layout, MatrixRef, parallel, precompiled, sparse_row, zeroed};
 use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;

@@ -8,11 +8,12 @@ use super::operator::{Column, Operator, Parameters, for_each_coordinate, linear_
 use crate::accuracy::Accuracy;
 use crate::bounds::law::{Law, sparse_sign_nonzeros};
 use crate::bounds::search::ln_delta_per_pair;
-use crate::data::{Layout, MatrixRef, sparse_row};
 use crate::error::{Result, check_at_most, check_positive};
 use crate::kernel::dense::Write;
 use crate::kernel::scatter::{Columns, Pattern, TILE, Tile, add_panel, add_vector};
-use crate::kernel::{Aligned, LINE, View, dense, parallel, precompiled};
+use crate::kernel::{
+    Aligned, LINE, Layout, MatrixRef, View, dense, parallel, precompiled, sparse_row,
+};
 use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
 use crate::real::Real;

@@ -6,9 +6,8 @@ use std::ops::Range;
 use nalgebra::{Dim, Matrix, MatrixView, RawStorage};
 use nalgebra_sparse::CsrMatrix;
 
-use super::Points;
+use super::{View, dense, zeroed};
 use crate::error::{Result, check_size};
-use crate::kernel::{View, dense, zeroed};
 use crate::limits::reserve;
 use crate::real::Real;
 
@@ -209,12 +208,6 @@ impl<'a, T: Real, R: Dim, C: Dim, RS: Dim, CS: Dim> From<MatrixView<'a, T, R, C,
 {
     fn from(view: MatrixView<'a, T, R, C, RS, CS>) -> Self {
         Self::dense(dense::into_view(view))
-    }
-}
-
-impl<'a, T: Real> From<&'a Points<'_, T>> for MatrixRef<'a, T> {
-    fn from(points: &'a Points<'_, T>) -> Self {
-        Self::dense(View::from_row_major_slice(points.as_slice(), points.len(), points.dim()))
     }
 }
 
