@@ -11,6 +11,9 @@ use crate::error::{Error, Result};
 /// Long work takes a callback through its `progress` option and calls it between steps, one call at
 /// a time. Returning [`ControlFlow::Break`] ends the work with [`Error::Cancelled`].
 ///
+/// The callback is `Fn + Send + Sync + 'static`, so it cannot borrow a local. To count reports or to
+/// cancel from another thread, move an [`Arc`] of an atomic or a mutex into it.
+///
 /// ```
 /// use std::ops::ControlFlow;
 /// use randsketch::{Error, Points, distortion::Measure};

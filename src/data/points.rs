@@ -16,6 +16,10 @@ use crate::real::Real;
 /// `Points` checks its shape and reads no value; the calls that read the values report a NaN or an
 /// infinity by point and coordinate.
 ///
+/// An array in Fortran order, or a `DMatrix` with a point in each row, has another layout. Lend it as
+/// a [`MatrixRef`] where one is taken; for the other calls, copy it, as with
+/// [`from_rows`](Points::from_rows).
+///
 /// ```
 /// use randsketch::Points;
 ///

@@ -16,6 +16,11 @@ use crate::real::Real;
 /// Calls that take `impl Into<MatrixRef>` accept a `&DMatrix`, a nalgebra view, a `&Points` (each
 /// point is a row) or a `&CsrMatrix`. Nothing is copied, and sparse stays sparse.
 ///
+/// For an `ndarray` array, pass its `as_slice()` to [`from_row_major`](Self::from_row_major), or in
+/// Fortran order its `t().to_slice()` to [`from_column_major`](Self::from_column_major). Each is
+/// `None` in the other order. For other strides, make a view with nalgebra's
+/// `DMatrixView::from_slice_with_strides`.
+///
 /// ```
 /// use randsketch::{MatrixRef, nalgebra::DMatrix};
 ///

@@ -154,7 +154,7 @@ impl<T: Real> LeastSquares<T> {
         self
     }
 
-    /// Solves for one right-hand side.
+    /// Solves for one right-hand side. For a `DVector`, pass `b.as_slice()`.
     ///
     /// # Errors
     /// If `a` has no rows or no columns, if a length is wrong, if an entry is not finite, if the

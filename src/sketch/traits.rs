@@ -29,7 +29,8 @@ pub trait Sketch: Debug + Send + Sync {
     type Input: ?Sized;
     /// A borrowed sketch, such as one row of a batch.
     type View: ?Sized;
-    /// An owned sketch, which dereferences to its view.
+    /// An owned sketch. The crate's own dereference to their views; generic code gets the view with
+    /// [`Borrow::borrow`].
     type Output: Borrow<Self::View>;
 
     /// The number of coordinates, bits or slots in a sketch.

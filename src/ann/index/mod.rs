@@ -39,7 +39,7 @@ use crate::progress::Observer;
 /// [`Lsh`](super::Lsh).
 ///
 /// **Promise.** Returned distances are true ones, and a search for k points returns k if there are
-/// that many. The recall is **empirical**: the build finds the least effort at which about 1,000
+/// that many. The recall is **empirical**: the build finds the least effort at which 1,000 to 4,000
 /// held-out points, or your own [queries](IndexBuilder::calibration_queries), reach it with two
 /// standard errors to spare. It is an average, over queries like those, for
 /// [`neighbors`](IndexBuilder::neighbors) results and no filter. Under 2,048 points, every search
