@@ -39,11 +39,16 @@
 //! | You have | Pass | Copied? |
 //! |---|---|---|
 //! | vectors, one after another in a slice | [`Points::from_slice`] | no |
-//! | an `ndarray` array in standard order | [`Points::from_slice`] on its `as_slice()` | no |
+//! | an `ndarray` array in C order | [`Points::from_slice`] on its `as_slice()` | no |
+//! | an `ndarray` array in Fortran order | [`MatrixRef::from_column_major`] on its `t().to_slice()` | no |
 //! | a [`nalgebra`] matrix, a point in each column | [`Points::from_columns`] | no |
 //! | a [`nalgebra`] matrix or view, or a CSR matrix, a point in each row | a reference, wherever a [`MatrixRef`] is taken | no |
+//! | such a dense matrix, where [`Points`] are taken | [`Points::from_rows`] | yes |
 //! | sets of `u64` items | [`Sets::from_slices`] | no |
 //! | packed bits | [`BitVectors::from_bytes`] | yes |
+//!
+//! The re-exported `nalgebra` is version 0.35. To sketch the rows of its matrices without a copy,
+//! give their [`transpose`](MatrixRef::transpose) to [`LinearSketch::sketch_columns`].
 //!
 //! # What holds everywhere
 //!
@@ -93,7 +98,7 @@ pub mod text;
 pub use accuracy::Accuracy;
 pub use data::Points;
 pub use data::bits::{BitVector, BitVectors, BitVectorsIter, Bits};
-pub use data::sets::Sets;
+pub use data::sets::{Sets, SetsIter};
 pub use error::{Error, Fault, Number, Position, Result};
 pub use kernel::{MatrixRef, SimdLevel};
 pub use limits::Limits;

@@ -23,7 +23,8 @@ fn public_types_are_debug_clone_send_and_sync() {
         BitVector,
         &Bits,
         BitVectors,
-        BitVectorsIter
+        BitVectorsIter,
+        SetsIter
     );
     assert_ordinary!(
         sketch::Gaussian<f32>,
@@ -48,6 +49,7 @@ fn public_types_are_debug_clone_send_and_sync() {
         sketch::Signature,
         &sketch::SignatureView,
         sketch::Signatures,
+        sketch::SignaturesIter,
         stream::NormSketch,
         text::Shingler
     );

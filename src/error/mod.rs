@@ -183,7 +183,7 @@ pub enum Error {
     },
 
     /// The parameters ask for more memory than the [`Limits`](crate::Limits) allow.
-    #[error("{what} needs {needed} bytes, above the limit of {limit}; {advice}")]
+    #[error("{what} needs {} bytes, above the limit of {limit}; {advice}", saturated(*.needed))]
     #[non_exhaustive]
     LimitExceeded {
         /// What was to be allocated.
@@ -197,7 +197,7 @@ pub enum Error {
     },
 
     /// The allocator refused.
-    #[error("could not allocate {bytes} bytes for {what}")]
+    #[error("could not allocate {} bytes for {what}", saturated(*.bytes))]
     #[non_exhaustive]
     OutOfMemory {
         /// What was to be allocated.
@@ -235,6 +235,10 @@ pub enum Error {
 
 fn in_file(path: Option<&Path>) -> String {
     path.map_or_else(String::new, |path| format!("{}: ", path.display()))
+}
+
+fn saturated(bytes: u128) -> String {
+    if bytes == u128::MAX { "over 10^38".to_owned() } else { bytes.to_string() }
 }
 
 fn point_of(point: Option<usize>) -> String {

@@ -145,8 +145,8 @@ impl<T: Real> KMeans<T> {
     }
 
     /// Counts each point this many times. A point of weight 0 gets a label and moves no centroid.
-    pub fn weights(self, weights: impl Into<Vec<f64>>) -> Self {
-        Self { weights: Some(weights.into()), ..self }
+    pub fn weights(self, weights: impl AsRef<[f64]>) -> Self {
+        Self { weights: Some(weights.as_ref().to_vec()), ..self }
     }
 
     /// Calls `callback` between steps; it may cancel the run.

@@ -26,7 +26,9 @@ mod traits;
 pub use bits::{BitSampling, FlyHash, Gf2Bernoulli, SimHash};
 pub(crate) use checked::{sketch_columns, sketch_rows};
 pub use euclidean::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subspace, hadamard};
-pub use sets::{FastMinHash, MinHash, Scheme, Signature, SignatureView, Signatures};
+pub use sets::{
+    FastMinHash, MinHash, Scheme, Signature, SignatureView, Signatures, SignaturesIter,
+};
 pub use traits::{LinearSketch, Sketch};
 
 pub use crate::data::bits::Tags;

@@ -88,7 +88,7 @@ fn cluster<T: Real>(input: &Matrix<T>, options: Options, others: Recipe) -> bool
     let (count, dim) = input.dense.shape();
     let weights: Vec<f64> =
         (0..count).map(|point| if point % 3 == 1 { weight } else { 1.0 }).collect();
-    let plain = KMeans::new(clusters).seed(seed).weights(&*weights).tolerance(tolerance);
+    let plain = KMeans::new(clusters).seed(seed).weights(&weights).tolerance(tolerance);
     let plain = plain.max_iterations(steps).max_refinements(refinements);
     let is_valid = |value: &f64| (0.0..=f64::MAX).contains(value);
     if !((1..=count).contains(&clusters)

@@ -66,7 +66,7 @@ fn a_weight_counts_as_that_many_copies() {
     let start = Points::from_slice(&points.as_slice()[5..20], 5).unwrap();
     let options = KMeans::new(3).initial_centroids(&start).tolerance(0.0);
     let (plain, weighted) =
-        (options.fit(&copies).unwrap(), options.weights(&*weights).fit(&points).unwrap());
+        (options.fit(&copies).unwrap(), options.weights(&weights).fit(&points).unwrap());
     assert_exact(&weighted, &points, Some(&weights));
     assert!((plain.cost() / weighted.cost() - 1.0).abs() < 1e-12);
 }
@@ -77,7 +77,7 @@ fn points_of_no_weight_attract_no_centroid() {
     let points = planted::<f32>(&groups, 80, 6);
     let weights: Vec<f64> =
         (0..5_200).map(|point| if point < 5_000 { 1e-200 } else { 0.0 }).collect();
-    let fit = KMeans::new(2).weights(&*weights).fit(&points).unwrap();
+    let fit = KMeans::new(2).weights(&weights).fit(&points).unwrap();
     assert!(recovers(fit.labels(), &groups[..2]));
     assert_exact(&fit, &points, Some(&weights));
 }

@@ -107,7 +107,10 @@ fn what_cannot_be_built_is_refused_with_its_cell_count() {
         Grid::new(&points(1_000, 20), near(1.1)),
         &["a grid of about", "5.9e34 cells", "Lsh"],
     );
-    assert_refused(Grid::new(&points(1, 784), near(2.0)), &["cells", "784 dimensions"]);
+    assert_refused(
+        Grid::new(&points(1, 784), near(2.0)),
+        &["cells", "784 dimensions", "over 10^38 bytes"],
+    );
     assert_refused(
         Grid::builder(near(2.0)).build_with_limits(&points(1_000, 2), Limits::new(50_000)),
         &["1.3e4 cells"],

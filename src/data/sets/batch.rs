@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
+use std::slice::Windows;
 
 use crate::error::{Error, Result, check_positive};
 use crate::kernel::parallel;
@@ -88,8 +89,8 @@ impl<'a> Sets<'a> {
     }
 
     /// The sets in order.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u64]> + DoubleEndedIterator + Clone {
-        self.offsets.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
+    pub fn iter(&self) -> SetsIter<'_> {
+        SetsIter { items: &self.items, ends: self.offsets.windows(2) }
     }
 
     /// All the items, one set after another.
@@ -165,5 +166,59 @@ impl fmt::Debug for Sets<'_> {
             .field("len", &self.len())
             .field("items", &self.items.len())
             .finish_non_exhaustive()
+    }
+}
+
+/// The sets of a [`Sets`], in order.
+///
+/// ```
+/// let sets = randsketch::Sets::from_slices(&[7, 8, 9], &[0, 2, 2, 3])?;
+/// assert!(sets.iter().map(<[u64]>::len).eq([2, 0, 1]));
+/// assert_eq!(sets.into_iter().next_back(), Some(&[9][..]));
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct SetsIter<'a> {
+    items: &'a [u64],
+    ends: Windows<'a, usize>,
+}
+
+impl<'a> Iterator for SetsIter<'a> {
+    type Item = &'a [u64];
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.ends.next().map(|ends| &self.items[ends[0]..ends[1]])
+    }
+
+    fn nth(&mut self, skipped: usize) -> Option<Self::Item> {
+        self.ends.nth(skipped).map(|ends| &self.items[ends[0]..ends[1]])
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.ends.size_hint()
+    }
+}
+
+impl DoubleEndedIterator for SetsIter<'_> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.ends.next_back().map(|ends| &self.items[ends[0]..ends[1]])
+    }
+}
+
+impl ExactSizeIterator for SetsIter<'_> {}
+
+impl fmt::Debug for SetsIter<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SetsIter").field("len", &self.len()).finish_non_exhaustive()
+    }
+}
+
+impl<'a> IntoIterator for &'a Sets<'_> {
+    type Item = &'a [u64];
+    type IntoIter = SetsIter<'a>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
     }
 }

@@ -3,6 +3,6 @@
 mod batch;
 mod overlap;
 
-pub use batch::Sets;
+pub use batch::{Sets, SetsIter};
 pub use overlap::jaccard;
 pub(crate) use overlap::{ascending, is_ascending, jaccard_at_least, jaccard_distance};

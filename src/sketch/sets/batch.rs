@@ -1,6 +1,7 @@
 //! A batch of signatures.
 
 use std::fmt;
+use std::slice::ChunksExact;
 
 use super::{Origin, SignatureView, Signer};
 use crate::data::sets::Sets;
@@ -76,10 +77,8 @@ impl Signatures {
     }
 
     /// The signatures in order.
-    pub fn iter(
-        &self,
-    ) -> impl ExactSizeIterator<Item = &SignatureView> + DoubleEndedIterator + Clone {
-        self.rows.chunks_exact(self.origin.width()).map(SignatureView::from_row)
+    pub fn iter(&self) -> SignaturesIter<'_> {
+        SignaturesIter(self.rows.chunks_exact(self.origin.width()))
     }
 
     /// Appends one signature.
@@ -114,5 +113,57 @@ impl fmt::Debug for Signatures {
             .field("slots", &self.origin.slots)
             .field("seed", &self.origin.seed)
             .finish_non_exhaustive()
+    }
+}
+
+/// The signatures of a [`Signatures`], in order.
+///
+/// ```
+/// use randsketch::{Sets, sketch::MinHash};
+///
+/// let signatures = MinHash::new(16, 42)?.sketch_sets(&Sets::from_slices(&[7], &[0, 1, 1])?)?;
+/// assert!(signatures.into_iter().map(|signature| signature.is_empty()).eq([false, true]));
+/// # Ok::<(), randsketch::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct SignaturesIter<'a>(ChunksExact<'a, u32>);
+
+impl<'a> Iterator for SignaturesIter<'a> {
+    type Item = &'a SignatureView;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next().map(SignatureView::from_row)
+    }
+
+    fn nth(&mut self, skipped: usize) -> Option<Self::Item> {
+        self.0.nth(skipped).map(SignatureView::from_row)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl DoubleEndedIterator for SignaturesIter<'_> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.0.next_back().map(SignatureView::from_row)
+    }
+}
+
+impl ExactSizeIterator for SignaturesIter<'_> {}
+
+impl fmt::Debug for SignaturesIter<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SignaturesIter").field("len", &self.len()).finish_non_exhaustive()
+    }
+}
+
+impl<'a> IntoIterator for &'a Signatures {
+    type Item = &'a SignatureView;
+    type IntoIter = SignaturesIter<'a>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
     }
 }

@@ -6,7 +6,7 @@ mod minhash;
 mod saved;
 mod signature;
 
-pub use batch::Signatures;
+pub use batch::{Signatures, SignaturesIter};
 pub use fast::FastMinHash;
 pub use minhash::MinHash;
 pub(crate) use signature::{Origin, Signer};
