@@ -17,6 +17,7 @@ pub(crate) mod scatter;
 pub(crate) mod search;
 pub(crate) mod sets;
 mod simd;
+pub(crate) mod subspace;
 #[cfg(test)]
 pub(crate) mod testing;
 pub(crate) mod vector;

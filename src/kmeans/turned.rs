@@ -8,7 +8,7 @@ use super::weights::{Weights, draw};
 use crate::data::Points;
 use crate::error::Result;
 use crate::kernel::dense::{self, Write};
-use crate::kernel::orthonormal::orthonormal_basis;
+use crate::kernel::subspace::subspace_iteration;
 use crate::kernel::vector::sum_of_squares;
 use crate::kernel::{Aligned, View, ViewMut, parallel, zeroed};
 use crate::progress::{Observer, Stage};
@@ -144,32 +144,14 @@ fn leading_basis<T: Real>(
 ) -> Result<Aligned<T>> {
     let (count, input_dim) = (sample.len(), sample.dim());
     let sample = View::from_row_major_slice(sample.as_slice(), count, input_dim);
-    let mut basis = zeroed("the sketch", input_dim, dim)?;
     let mut image = zeroed("the sketch", count, dim)?;
-    let mut back = zeroed("the sketch", input_dim, dim)?;
-    let mut wide = zeroed("the sketch", input_dim, dim)?;
-    stream.fill_normal(&mut basis, 1.0);
-    let mut basis = ViewMut::from_column_major_slice_mut(&mut basis, input_dim, dim);
     let mut image = ViewMut::from_row_major_slice_mut(&mut image, count, dim);
-    let mut back = ViewMut::from_column_major_slice_mut(&mut back, input_dim, dim);
-    for _ in 0..POWER_STEPS {
-        dense::multiply_parallel(image.as_mut(), Write::Replace, sample, basis.as_ref(), T::ONE);
-        dense::multiply_parallel(
-            back.as_mut(),
-            Write::Replace,
-            sample.transpose(),
-            image.as_ref(),
-            T::ONE,
-        );
-        let columns = back.as_ref().col_iter().flat_map(|column| column.iter());
-        wide.iter_mut().zip(columns).for_each(|(wide, value)| *wide = T::widen(*value));
-        orthonormal_basis(
-            ViewMut::from_column_major_slice_mut(&mut wide, input_dim, dim),
-            basis.as_mut(),
-            1.0,
-        )?;
-    }
-    let mut rows = Aligned::zeroed("the sketch", input_dim, dim)?;
-    dense::copy_rows(basis.as_ref(), &mut rows, dim);
-    Ok(rows)
+    subspace_iteration(input_dim, dim, POWER_STEPS, stream, |basis, product| {
+        let basis = View::from_row_major_slice(basis, input_dim, dim);
+        let product = ViewMut::from_row_major_slice_mut(product, input_dim, dim);
+        dense::multiply_parallel(image.as_mut(), Write::Replace, sample, basis, T::ONE);
+        let (transposed, image) = (sample.transpose(), image.as_ref());
+        dense::multiply_parallel(product, Write::Replace, transposed, image, T::ONE);
+        Ok(())
+    })
 }
