@@ -42,7 +42,7 @@
 //! | an `ndarray` array in C order | [`Points::from_slice`] on its `as_slice()` | no |
 //! | an `ndarray` array in Fortran order | [`MatrixRef::from_column_major`] on its `t().to_slice()` | no |
 //! | a [`nalgebra`] matrix, a point in each column | [`Points::from_columns`] | no |
-//! | a [`nalgebra`] matrix or view, or a CSR matrix, a point in each row | a reference, wherever a [`MatrixRef`] is taken | no |
+//! | a [`nalgebra`] matrix or view, or a CSR or CSC matrix, a point in each row | a reference, wherever a [`MatrixRef`] is taken | no |
 //! | such a dense matrix, where [`Points`] are taken | [`Points::from_rows`] | yes |
 //! | sets of `u64` items | [`Sets::from_slices`] | no |
 //! | packed bits | [`BitVectors::from_bytes`] | yes |

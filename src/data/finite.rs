@@ -3,11 +3,9 @@
 //! A linear map carries a non-finite input to its output, so hot paths check their smaller output
 //! and come here only to learn the cause.
 
-use nalgebra_sparse::CsrMatrix;
-
 use crate::error::{Error, Position, Result};
 use crate::kernel::vector::first_non_finite;
-use crate::kernel::{Layout, MatrixRef, View, dense, parallel};
+use crate::kernel::{Csr, Layout, MatrixRef, View, dense, parallel};
 use crate::real::Real;
 
 /// What the rows and columns of a matrix mean to the caller, and so how an error names an entry.
@@ -93,7 +91,7 @@ fn find_dense<T: Real>(view: View<'_, T>) -> Option<(usize, usize, T)> {
     parallel::map(bands, |mut rows| rows.find_map(in_row)).into_iter().flatten().next()
 }
 
-fn find_sparse<T: Real>(csr: &CsrMatrix<T>) -> Option<(usize, usize, T)> {
+fn find_sparse<T: Real>(csr: Csr<'_, T>) -> Option<(usize, usize, T)> {
     let (offsets, columns, values) = csr.csr_data();
     let index = first_non_finite(values)?;
     Some((offsets.partition_point(|&offset| offset <= index) - 1, columns[index], values[index]))

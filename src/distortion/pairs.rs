@@ -3,10 +3,8 @@
 use std::iter;
 use std::ops::Range;
 
-use nalgebra_sparse::CsrMatrix;
-
 use crate::error::Result;
-use crate::kernel::{Layout, MatrixRef, pairwise, sparse_row, vector};
+use crate::kernel::{Csr, Layout, MatrixRef, pairwise, sparse_row, vector};
 use crate::real::Real;
 
 /// One thread's reader of one point set.
@@ -54,7 +52,7 @@ impl<'a, T: Real> Distances<'a, T> {
     }
 }
 
-fn sparse_distance<T: Real>(csr: &CsrMatrix<T>, a: usize, b: usize) -> f64 {
+fn sparse_distance<T: Real>(csr: Csr<'_, T>, a: usize, b: usize) -> f64 {
     let ((columns_a, values_a), (columns_b, values_b)) = (sparse_row(csr, a), sparse_row(csr, b));
     let (mut a, mut b) = (0, 0);
     let differences = iter::from_fn(move || {

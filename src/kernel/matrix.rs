@@ -4,17 +4,16 @@ use std::fmt;
 use std::ops::Range;
 
 use nalgebra::{Dim, Matrix, MatrixView, RawStorage};
-use nalgebra_sparse::CsrMatrix;
+use nalgebra_sparse::{CscMatrix, CsrMatrix};
 
-use super::{View, dense, zeroed};
+use super::{Csr, View, dense, sparse_row, sparse_row_within, zeroed};
 use crate::error::{Result, check_size};
-use crate::limits::reserve;
 use crate::real::Real;
 
 /// A borrowed matrix: dense with any strides, or sparse.
 ///
 /// Calls that take `impl Into<MatrixRef>` accept a `&DMatrix`, a nalgebra view, a `&Points` (each
-/// point is a row) or a `&CsrMatrix`. Nothing is copied, and sparse stays sparse.
+/// point is a row), a `&CsrMatrix` or a `&CscMatrix`. Nothing is copied, and sparse stays sparse.
 ///
 /// For an `ndarray` array, pass its `as_slice()` to [`from_row_major`](Self::from_row_major), or in
 /// Fortran order its `t().to_slice()` to [`from_column_major`](Self::from_column_major). Each is
@@ -36,9 +35,9 @@ pub struct MatrixRef<'a, T: Real>(Layout<'a, T>);
 pub(crate) enum Layout<'a, T> {
     Dense(View<'a, T>),
     /// The rows of the CSR matrix are the rows.
-    SparseRows(&'a CsrMatrix<T>),
+    SparseRows(Csr<'a, T>),
     /// The rows of the CSR matrix are the columns.
-    SparseColumns(&'a CsrMatrix<T>),
+    SparseColumns(Csr<'a, T>),
 }
 
 impl<'a, T: Real> MatrixRef<'a, T> {
@@ -148,58 +147,6 @@ impl<'a, T: Real> MatrixRef<'a, T> {
     }
 }
 
-/// The ascending column indices and the values of one row.
-#[inline]
-pub(crate) fn sparse_row<T>(csr: &CsrMatrix<T>, row: usize) -> (&[usize], &[T]) {
-    let (offsets, columns, values) = csr.csr_data();
-    let span = offsets[row]..offsets[row + 1];
-    (&columns[span.clone()], &values[span])
-}
-
-/// The part of [`sparse_row`] that lies in the given columns.
-#[inline]
-pub(crate) fn sparse_row_within<T>(
-    csr: &CsrMatrix<T>,
-    row: usize,
-    within: Range<usize>,
-) -> (&[usize], &[T]) {
-    let (columns, values) = sparse_row(csr, row);
-    let span = columns.partition_point(|&column| column < within.start)
-        ..columns.partition_point(|&column| column < within.end);
-    (&columns[span.clone()], &values[span])
-}
-
-/// A copy of the given columns, as rows.
-pub(crate) fn turn_columns<T: Real>(
-    csr: &CsrMatrix<T>,
-    within: Range<usize>,
-) -> Result<CsrMatrix<T>> {
-    const WHAT: &str = "sparse columns turned into rows";
-    let mut rows = Vec::new();
-    reserve(WHAT, &mut rows, csr.nrows())?;
-    rows.extend((0..csr.nrows()).map(|row| sparse_row_within(csr, row, within.clone())));
-    // Each count sits two places on, so that filling leaves every offset where it belongs.
-    let mut offsets: Vec<usize> = zeroed(WHAT, within.len().saturating_add(2), 1)?;
-    for column in rows.iter().flat_map(|(columns, _)| *columns) {
-        offsets[column - within.start + 2] += 1;
-    }
-    for index in 2..offsets.len() {
-        offsets[index] += offsets[index - 1];
-    }
-    let stored = offsets[within.len() + 1];
-    let (mut indices, mut turned) = (zeroed(WHAT, stored, 1)?, zeroed(WHAT, stored, 1)?);
-    for (row, (columns, values)) in rows.into_iter().enumerate() {
-        for (column, value) in columns.iter().zip(values) {
-            let next = &mut offsets[column - within.start + 1];
-            (indices[*next], turned[*next]) = (row, *value);
-            *next += 1;
-        }
-    }
-    offsets.pop();
-    Ok(CsrMatrix::try_from_csr_data(within.len(), csr.nrows(), offsets, indices, turned)
-        .expect("the entries come from a valid matrix, in order"))
-}
-
 impl<'a, T: Real, R: Dim, C: Dim, S: RawStorage<T, R, C>> From<&'a Matrix<T, R, C, S>>
     for MatrixRef<'a, T>
 {
@@ -218,7 +165,13 @@ impl<'a, T: Real, R: Dim, C: Dim, RS: Dim, CS: Dim> From<MatrixView<'a, T, R, C,
 
 impl<'a, T: Real> From<&'a CsrMatrix<T>> for MatrixRef<'a, T> {
     fn from(csr: &'a CsrMatrix<T>) -> Self {
-        Self(Layout::SparseRows(csr))
+        Self(Layout::SparseRows(csr.into()))
+    }
+}
+
+impl<'a, T: Real> From<&'a CscMatrix<T>> for MatrixRef<'a, T> {
+    fn from(csc: &'a CscMatrix<T>) -> Self {
+        Self(Layout::SparseColumns(Csr::transpose_of(csc)))
     }
 }
 

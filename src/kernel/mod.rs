@@ -3,6 +3,7 @@
 mod aligned;
 pub(crate) mod bits;
 pub(crate) mod cluster;
+mod compressed;
 pub(crate) mod dense;
 mod element;
 pub(crate) mod hadamard;
@@ -23,10 +24,11 @@ pub(crate) mod testing;
 pub(crate) mod vector;
 
 pub(crate) use aligned::{Aligned, LINE};
+pub(crate) use compressed::{Csr, sparse_row, sparse_row_within, turn_columns};
 pub(crate) use dense::{View, ViewMut};
 pub(crate) use element::{Element, Vector, pick, precompiled};
+pub(crate) use matrix::Layout;
 pub use matrix::MatrixRef;
-pub(crate) use matrix::{Layout, sparse_row, sparse_row_within, turn_columns};
 pub(crate) use pages::zeroed;
 pub(crate) use prefetch::{prefetch, prefetch_all, stream_ahead};
 pub use simd::SimdLevel;

@@ -3,13 +3,11 @@
 //! Sums are of offsets from a cluster's first member, in `f64` and in the order of the points. So
 //! equal points have exactly themselves as their mean, and the threads cannot change a bit.
 
-use nalgebra_sparse::CsrMatrix;
-
 use super::space::Space;
 use super::weights::Weights;
 use crate::error::Result;
 use crate::kernel::cluster::add_offset;
-use crate::kernel::{Layout, View, dense, parallel, prefetch_all, sparse_row, zeroed};
+use crate::kernel::{Csr, Layout, View, dense, parallel, prefetch_all, sparse_row, zeroed};
 use crate::real::Real;
 
 /// The points of each cluster that have any weight.
@@ -117,7 +115,7 @@ impl<'a> Members<'a> {
     /// `present` sums the shares of the members that store each column. It starts and ends as zeros.
     fn add_sparse<T: Real>(
         &self,
-        csr: &CsrMatrix<T>,
+        csr: Csr<'_, T>,
         cluster: usize,
         anchor: &[T],
         sums: &mut [f64],
@@ -170,7 +168,7 @@ impl<'a> Members<'a> {
     /// For points that are the columns of `csr`.
     fn by_sparse_columns<T: Real>(
         &self,
-        csr: &CsrMatrix<T>,
+        csr: Csr<'_, T>,
         wanted: impl Fn(usize) -> bool,
         means: &mut [T],
     ) -> Result<()> {

@@ -1,12 +1,11 @@
 //! Sparse points, read a band at a time however they are stored.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use nalgebra_sparse::CsrMatrix;
 
 use crate::error::Result;
-use crate::kernel::{Layout, MatrixRef, sparse_row, turn_columns};
+use crate::kernel::{Csr, Layout, MatrixRef, sparse_row, turn_columns};
 use crate::real::Real;
 
 /// The stored values of sparse points, unless there are so many that dense blocks are the faster way
@@ -34,19 +33,22 @@ pub(super) fn band<T: Real>(points: MatrixRef<'_, T>, block: usize) -> usize {
 }
 
 /// Consecutive sparse points, as rows.
-pub(super) struct SparseBand<'a, T: Real> {
-    rows: Cow<'a, CsrMatrix<T>>,
-    /// The point that the first row holds.
-    first: usize,
+pub(super) enum SparseBand<'a, T: Real> {
+    Borrowed(Csr<'a, T>),
+    /// A copy, whose first row holds the point `first`.
+    Turned {
+        rows: CsrMatrix<T>,
+        first: usize,
+    },
 }
 
 impl<'a, T: Real> SparseBand<'a, T> {
     /// The given points, if they are worked on as sparse ones.
     pub(super) fn of(points: MatrixRef<'a, T>, band: Range<usize>) -> Result<Option<Self>> {
         Ok(match (points.layout(), sparse_values(points)) {
-            (Layout::SparseRows(csr), Some(_)) => Some(Self { rows: Cow::Borrowed(csr), first: 0 }),
+            (Layout::SparseRows(csr), Some(_)) => Some(Self::Borrowed(csr)),
             (Layout::SparseColumns(csr), Some(_)) => {
-                Some(Self { first: band.start, rows: Cow::Owned(turn_columns(csr, band)?) })
+                Some(Self::Turned { first: band.start, rows: turn_columns(csr, band)? })
             }
             _ => None,
         })
@@ -55,6 +57,9 @@ impl<'a, T: Real> SparseBand<'a, T> {
     /// The ascending coordinates and the values of a point in the band.
     #[inline]
     pub(super) fn point(&self, point: usize) -> (&[usize], &[T]) {
-        sparse_row(&self.rows, point - self.first)
+        match self {
+            Self::Borrowed(rows) => sparse_row(*rows, point),
+            Self::Turned { rows, first } => sparse_row(rows, point - first),
+        }
     }
 }

@@ -3,10 +3,10 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::null_space::NullSpace;
-use super::problem::{scale_for, scale_rows, widen};
+use super::problem::{scale_rows, widen};
 use crate::error::Result;
 use crate::kernel::linalg::{
-    Svd, absorb_diagonal, norm, product, solve_upper, solve_upper_transposed,
+    Svd, absorb_diagonal, norm, product, scale_for, solve_upper, solve_upper_transposed,
 };
 use crate::kernel::{Element, MatrixRef};
 use crate::random::{Purpose, Stream};

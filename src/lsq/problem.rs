@@ -9,7 +9,7 @@ use super::factor::Factor;
 use super::{Method, Solution};
 use crate::data::{Shape, check_finite, overflow};
 use crate::error::{Error, Position, Result};
-use crate::kernel::linalg::{Need, Pass, Scaled, column, residual_pass, row_norms};
+use crate::kernel::linalg::{Need, Pass, Scaled, column, residual_pass, row_norms, scale_for};
 use crate::kernel::{Element, MatrixRef};
 use crate::real::Real;
 
@@ -107,15 +107,6 @@ pub(super) fn checked_norms<T: Element>(
     }
     check_finite(operand, matrix, Shape::Matrix)?;
     Err(overflow::<f64>("a norm of the input", Position::Whole))
-}
-
-/// The power of two nearest to `1 / norm` that `T` holds, or 0 for a norm of 0.
-pub(super) fn scale_for<T: Real>(norm: f64) -> T {
-    if norm == 0.0 {
-        return T::ZERO;
-    }
-    let nearest = f64::from_bits((std::f64::consts::SQRT_2 / norm).to_bits() & (0x7ff << 52));
-    T::narrow(nearest.clamp(T::SMALLEST, 1.0 / T::SMALLEST))
 }
 
 /// The factor `s` of each right-hand side.

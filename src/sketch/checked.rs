@@ -14,7 +14,9 @@ pub(crate) fn sketch_rows<T: Real>(
     sketch: &(impl LinearSketch<T> + ?Sized),
     rows: MatrixRef<'_, T>,
 ) -> Result<Points<'static, T>> {
-    let sketches = if let Layout::SparseRows(csr) = rows.layout() {
+    let sketches = if let Layout::SparseRows(csr) = rows.layout()
+        && let Some(csr) = csr.owner()
+    {
         sketch.sketch_sparse(csr)?
     } else if let Layout::Dense(view) = rows.layout()
         && let Some(flat) = dense::as_flat(view)

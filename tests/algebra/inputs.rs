@@ -2,7 +2,7 @@
 
 use randsketch::lsq::LeastSquares;
 use randsketch::nalgebra::{DMatrix, DVector};
-use randsketch::nalgebra_sparse::{CooMatrix, CsrMatrix};
+use randsketch::nalgebra_sparse::{CooMatrix, CscMatrix, CsrMatrix};
 use randsketch::sketch::SparseSign;
 use randsketch::{Accuracy, MatrixRef, Real};
 
@@ -86,5 +86,5 @@ pub fn in_every_layout<T: Real>(matrix: &DMatrix<T>, mut test: impl FnMut(Matrix
         test(spread.view_with_steps((0, 0), (rows, columns), (1, 0)).into());
     }
     test((&CsrMatrix::from(matrix)).into());
-    test(MatrixRef::from(&CsrMatrix::from(&turned)).transpose());
+    test((&CscMatrix::from(matrix)).into());
 }

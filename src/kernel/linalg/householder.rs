@@ -132,7 +132,8 @@ pub(crate) fn absorb_diagonal<T: Element>(triangle: &mut DMatrix<T>, diagonal: &
     absorb(view_mut(triangle), view_mut(&mut block), Fill::Upper, Threads::All).map(drop)
 }
 
-/// The `Q` of a factorisation, kept as its reflectors.
+/// The `Q` of a factorisation, kept as its reflectors. As that of modified Gram-Schmidt, it solves
+/// problems stably, but is only as orthogonal as the matrix is well-conditioned.
 pub(crate) struct Reflections<T> {
     vectors: DMatrix<T>,
     strengths: Vec<T>,
@@ -153,30 +154,42 @@ impl<T: Element> Reflections<T> {
     /// `Q values`.
     pub(crate) fn apply(&self, mut values: DMatrix<T>) -> Result<DMatrix<T>> {
         let mut output = zeros(WHAT, self.vectors.nrows(), values.ncols())?;
-        for (index, strengths) in self.strengths.chunks(PANEL).enumerate().rev() {
-            let vectors = view_of(&self.vectors).subcols(index * PANEL, strengths.len());
-            let top = view_mut(&mut values).subrows_mut(index * PANEL, strengths.len());
-            Panel::new(vectors, strengths)?.apply(Direction::Back, top, view_mut(&mut output))?;
-        }
+        let vectors = view_of(&self.vectors);
+        reflect_back(vectors, &self.strengths, view_mut(&mut values), view_mut(&mut output))?;
         Ok(output)
     }
 }
 
+/// Multiplies `[top; bottom]` by the `Q` whose reflectors [`absorb`] left.
+pub(super) fn reflect_back<T: Element>(
+    vectors: View<'_, T>,
+    strengths: &[T],
+    mut top: ViewMut<'_, T>,
+    mut bottom: ViewMut<'_, T>,
+) -> Result<()> {
+    for (index, strengths) in strengths.chunks(PANEL).enumerate().rev() {
+        let panel = Panel::new(vectors.subcols(index * PANEL, strengths.len()), strengths)?;
+        let top = top.rb_mut().subrows_mut(index * PANEL, strengths.len());
+        panel.apply(Direction::Back, top, bottom.rb_mut())?;
+    }
+    Ok(())
+}
+
 /// Where a block has non-zeros.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Fill {
+pub(super) enum Fill {
     Full,
     Upper,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Threads {
+pub(super) enum Threads {
     One,
     All,
 }
 
 /// Folds `block` into `triangle`, leaves the reflectors in its place, and returns their strengths.
-fn absorb<T: Element>(
+pub(super) fn absorb<T: Element>(
     mut triangle: ViewMut<'_, T>,
     mut block: ViewMut<'_, T>,
     fill: Fill,
@@ -240,19 +253,7 @@ fn factor_leaf<S: Simd, T: Element>(
     for (index, strength) in strengths.iter_mut().enumerate() {
         let (done, later) = vectors.rb_mut().split_at_col_mut(index + 1);
         let vector = run_mut(done.col_mut(index));
-        let (head, tail) = (corner[(index, index)].widen(), dot_in(simd, vector, vector).widen());
-        // Columns have norms near 1, so this much is far below rounding, and dropping it keeps the
-        // squares in range. The reflector then only flips the sign of the triangle's row.
-        let (pivot, scale, tau) = if tail <= T::ROUNDING.powi(4) {
-            (-head, 0.0, 2.0)
-        } else {
-            let pivot = -(head * head + tail).sqrt().copysign(head);
-            (pivot, 1.0 / (head - pivot), (pivot - head) / pivot)
-        };
-        (corner[(index, index)], *strength) = (T::narrow(pivot), T::narrow(tau));
-        for value in vector.iter_mut() {
-            *value *= T::narrow(scale);
-        }
+        *strength = make_reflector(simd, &mut corner[(index, index)], vector);
         for (place, column) in (index + 1..).zip(later.col_iter_mut()) {
             let column = run_mut(column);
             let share = *strength * (corner[(index, place)] + dot_in(simd, vector, column));
@@ -260,6 +261,26 @@ fn factor_leaf<S: Simd, T: Element>(
             add_scaled_in(simd, column, -share, vector);
         }
     }
+}
+
+/// Replaces `head` by the pivot and `vector` by the tail of the reflector that clears it, and
+/// returns the reflector's strength.
+#[inline(always)]
+pub(super) fn make_reflector<S: Simd, T: Element>(simd: S, head: &mut T, vector: &mut [T]) -> T {
+    let (first, tail) = (head.widen(), dot_in(simd, vector, vector).widen());
+    // Columns have norms near 1, so this much is far below rounding, and dropping it keeps the
+    // squares in range. The reflector then only flips the sign of the triangle's row.
+    let (pivot, scale, strength) = if tail <= T::ROUNDING.powi(4) {
+        (-first, 0.0, 2.0)
+    } else {
+        let pivot = -(first * first + tail).sqrt().copysign(first);
+        (pivot, 1.0 / (first - pivot), (pivot - first) / pivot)
+    };
+    *head = T::narrow(pivot);
+    for value in vector.iter_mut() {
+        *value *= T::narrow(scale);
+    }
+    T::narrow(strength)
 }
 
 #[derive(Clone, Copy)]

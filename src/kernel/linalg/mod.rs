@@ -5,18 +5,22 @@ mod householder;
 mod norms;
 mod pass;
 mod product;
+mod qr;
 mod select;
 mod sparse;
+mod svd;
 #[cfg(test)]
 mod testing;
 
-pub(crate) use factor::{Svd, cholesky, solve_upper, solve_upper_transposed};
+pub(crate) use factor::{cholesky, solve_upper, solve_upper_transposed};
 pub(crate) use householder::{Reflections, Scaled, absorb_diagonal, triangularize};
 use nalgebra::DMatrix;
-pub(crate) use norms::{norm, row_norms};
+pub(crate) use norms::{norm, row_norms, scale_for};
 pub(crate) use pass::{Need, Pass, residual_pass};
 pub(crate) use product::{is_transpose, product, product_into, product_terms};
+pub(crate) use qr::Qr;
 pub(crate) use select::{Weighted, select_rows, to_dense};
+pub(crate) use svd::Svd;
 
 use super::{View, ViewMut};
 use crate::error::Result;

@@ -1,12 +1,13 @@
 //! Euclidean norms that survive squares outside the range of the type.
 
 use fearless_simd::prelude::*;
-use nalgebra_sparse::CsrMatrix;
 
 use super::{Order, run};
 use crate::error::Result;
 use crate::kernel::vector::{dot_in, root_of, scaled_norm};
-use crate::kernel::{Element, Layout, MatrixRef, View, parallel, sparse_row, with_simd, zeroed};
+use crate::kernel::{
+    Csr, Element, Layout, MatrixRef, View, parallel, sparse_row, with_simd, zeroed,
+};
 
 /// The norm of a vector.
 pub(crate) fn norm<T: Element>(values: &[T]) -> f64 {
@@ -29,6 +30,15 @@ pub(crate) fn row_norms<T: Element>(matrix: MatrixRef<'_, T>) -> Result<Vec<f64>
         Layout::SparseColumns(csr) => of_sparse_columns(csr, &mut norms)?,
     }
     Ok(norms)
+}
+
+/// The power of two nearest to `1 / norm` that `T` holds, or 0 for a norm of 0.
+pub(crate) fn scale_for<T: Element>(norm: f64) -> T {
+    if norm == 0.0 {
+        return T::ZERO;
+    }
+    let nearest = f64::from_bits((std::f64::consts::SQRT_2 / norm).to_bits() & (0x7ff << 52));
+    T::narrow(nearest.clamp(T::SMALLEST, 1.0 / T::SMALLEST))
 }
 
 #[inline(always)]
@@ -113,8 +123,8 @@ fn across_columns<T: Element>(band: View<'_, T>, norms: &mut [f64]) {
     }
 }
 
-fn of_sparse_columns<T: Element>(csr: &CsrMatrix<T>, norms: &mut [f64]) -> Result<()> {
-    let entries = || csr.col_indices().iter().zip(csr.values().iter().map(|value| value.widen()));
+fn of_sparse_columns<T: Element>(csr: Csr<'_, T>, norms: &mut [f64]) -> Result<()> {
+    let entries = || csr.csr_data().1.iter().zip(csr.values().iter().map(|value| value.widen()));
     let mut largest: Vec<f64> = zeroed("the norms", norms.len(), 1)?;
     for (&index, value) in entries() {
         largest[index] = largest[index].max(value.abs());

@@ -8,14 +8,13 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use nalgebra::DMatrix;
-use nalgebra_sparse::CsrMatrix;
 
 use super::{Order, Scaled, product_terms, run};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply, view_of};
 use crate::kernel::vector::{add_scaled, dot_in, load, load_padded};
 use crate::kernel::{
-    Aligned, Element, Layout, MatrixRef, Vector, View, ViewMut, parallel, sparse_row,
+    Aligned, Csr, Element, Layout, MatrixRef, Vector, View, ViewMut, parallel, sparse_row,
     sparse_row_within, stream_ahead, with_simd, zeroed,
 };
 
@@ -309,7 +308,7 @@ fn by_columns<S: Simd, T: Element>(
 }
 
 fn by_sparse_rows<T: Element>(
-    csr: &CsrMatrix<T>,
+    csr: Csr<'_, T>,
     rows: Range<usize>,
     x: &DMatrix<T>,
     residuals: &mut [T],
@@ -332,7 +331,7 @@ fn by_sparse_rows<T: Element>(
 }
 
 fn by_sparse_columns<T: Element>(
-    csr: &CsrMatrix<T>,
+    csr: Csr<'_, T>,
     rows: Range<usize>,
     x: &DMatrix<T>,
     residuals: &mut [T],

@@ -65,7 +65,7 @@ pub(crate) fn is_transpose<T: Element>(left: MatrixRef<'_, T>, right: MatrixRef<
     match (left.transpose().layout(), right.layout()) {
         (Layout::Dense(left), Layout::Dense(right)) => place(left) == place(right),
         (Layout::SparseRows(left), Layout::SparseRows(right))
-        | (Layout::SparseColumns(left), Layout::SparseColumns(right)) => std::ptr::eq(left, right),
+        | (Layout::SparseColumns(left), Layout::SparseColumns(right)) => left.is(right),
         _ => false,
     }
 }

@@ -2,14 +2,12 @@
 
 use std::ops::Range;
 
-use nalgebra_sparse::CsrMatrix;
-
 use super::product_terms;
 use super::select::collect;
 use crate::error::Result;
 use crate::kernel::vector::add_scaled_in;
 use crate::kernel::{
-    Aligned, Element, Layout, MatrixRef, View, ViewMut, dense, parallel, sparse_row,
+    Aligned, Csr, Element, Layout, MatrixRef, View, ViewMut, dense, parallel, sparse_row,
     sparse_row_within, with_simd,
 };
 
@@ -102,7 +100,7 @@ pub(super) fn times_sparse<T: Element>(
                     found.iter().copied().zip(values.iter().copied())
                 };
                 let turned = collect(columns, right.ncols(), entries).transpose();
-                combine(band.transpose_mut(), &turned, left, 0..left.nrows());
+                combine(band.transpose_mut(), (&turned).into(), left, 0..left.nrows());
             });
         }
         _ => unreachable!("both operands are sparse"),
@@ -112,8 +110,8 @@ pub(super) fn times_sparse<T: Element>(
 /// Adds to each column of `output` the rows of `vectors`, weighted by one of the `rows` of `weights`.
 fn combine<T: Element>(
     output: ViewMut<'_, T>,
-    vectors: &CsrMatrix<T>,
-    weights: &CsrMatrix<T>,
+    vectors: Csr<'_, T>,
+    weights: Csr<'_, T>,
     rows: Range<usize>,
 ) {
     for (mut target, row) in output.col_iter_mut().zip(rows) {
@@ -130,8 +128,8 @@ fn combine<T: Element>(
 /// Adds the given `columns` of the outer products of matching rows.
 fn outer<T: Element>(
     mut output: ViewMut<'_, T>,
-    left: &CsrMatrix<T>,
-    right: &CsrMatrix<T>,
+    left: Csr<'_, T>,
+    right: Csr<'_, T>,
     columns: Range<usize>,
 ) {
     for index in 0..left.nrows() {

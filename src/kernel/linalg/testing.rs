@@ -1,7 +1,7 @@
 //! One matrix in every layout, for the kernels' tests.
 
 use nalgebra::DMatrix;
-use nalgebra_sparse::CsrMatrix;
+use nalgebra_sparse::{CscMatrix, CsrMatrix};
 
 use crate::kernel::MatrixRef;
 use crate::kernel::testing::small_integers;
@@ -23,5 +23,23 @@ pub(super) fn in_every_layout<T: Real>(
     test(MatrixRef::from(&turned).transpose());
     test(spread.view_with_steps((0, 0), (rows, columns), (1, 0)).into());
     test((&CsrMatrix::from(matrix)).into());
-    test(MatrixRef::from(&CsrMatrix::from(&turned)).transpose());
+    test((&CscMatrix::from(matrix)).into());
+}
+
+/// Matrices full of ties and zeros: constant, periodic, banded, triangular and of equal columns.
+pub(super) fn structured(rows: usize, columns: usize) -> Vec<DMatrix<f64>> {
+    let patterns: [fn(usize, usize) -> bool; 8] = [
+        |_, _| false,
+        |_, _| true,
+        |row, column| row % 2 == column % 2,
+        |row, column| row % 3 == column % 3,
+        |row, column| row % 17 == column % 17,
+        |row, column| row == column || row == column + 1,
+        |row, column| row <= column,
+        |row, column| column == 0 || row % 60 == column / 2,
+    ];
+    let matrix = |pattern: fn(usize, usize) -> bool| {
+        DMatrix::from_fn(rows, columns, |row, column| f64::from(pattern(row, column)))
+    };
+    patterns.map(matrix).into()
 }

@@ -4,11 +4,10 @@
 use std::borrow::Cow;
 
 use nalgebra::DMatrix;
-use nalgebra_sparse::CsrMatrix;
 
 use crate::data::{Points, Shape, check_finite, check_finite_vector, overflow};
 use crate::error::{Error, Position, Result, check_index, check_positive, check_size};
-use crate::kernel::{MatrixRef, parallel, precompiled, sparse_row_within, vector, zeroed};
+use crate::kernel::{Csr, MatrixRef, parallel, precompiled, sparse_row_within, vector, zeroed};
 use crate::limits::{Limits, bytes_of, reserve};
 use crate::random::Purpose;
 use crate::real::Real;
@@ -222,7 +221,7 @@ fn between<T: Real>(map: &dyn Operator<T>, a: &[T], b: &[T]) -> Result<f64> {
 /// the inputs, for each coordinate that has entries. Each thread owns the `outputs` of a range of
 /// inputs that begins at `first`, and meets their coordinates in order.
 pub(super) fn for_each_coordinate<T: Real>(
-    csr: &CsrMatrix<T>,
+    csr: Csr<'_, T>,
     outputs: &mut [T],
     visit: impl Fn(usize, usize, &[usize], &[T], &mut [T]) + Sync,
 ) {

@@ -2,8 +2,6 @@
 
 use std::marker::PhantomData;
 
-use nalgebra_sparse::CsrMatrix;
-
 use super::operator::{Column, Operator, Parameters, for_each_coordinate, linear_sketch};
 use crate::accuracy::Accuracy;
 use crate::bounds::law::{Law, sparse_sign_nonzeros};
@@ -12,7 +10,7 @@ use crate::error::{Result, check_at_most, check_positive};
 use crate::kernel::dense::Write;
 use crate::kernel::scatter::{Columns, Pattern, TILE, Tile, add_panel, add_vector};
 use crate::kernel::{
-    Aligned, LINE, Layout, MatrixRef, View, dense, parallel, precompiled, sparse_row,
+    Aligned, Csr, LINE, Layout, MatrixRef, View, dense, parallel, precompiled, sparse_row,
 };
 use crate::limits::{Limits, bytes_of};
 use crate::random::{Purpose, Stream};
@@ -227,7 +225,7 @@ fn add_row<T: Real>(
 
 fn add_sparse_rows<T: Real>(
     map: &Hashed<T>,
-    csr: &CsrMatrix<T>,
+    csr: Csr<'_, T>,
     offset: usize,
     write: Write,
     outputs: &mut [T],
