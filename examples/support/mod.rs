@@ -3,7 +3,9 @@
 // Each example uses its own part of this module.
 #![allow(dead_code)]
 
+pub mod matrix;
 pub mod points;
+pub mod sparse;
 
 use std::ops::ControlFlow;
 use std::process::ExitCode;

@@ -7,7 +7,7 @@ use flate2::write::GzEncoder;
 use crate::points;
 
 /// An array in version 1.0 of NumPy's format.
-fn npy(kind: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
+pub fn npy(kind: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let header = format!("{{'descr': '{kind}', 'fortran_order': {order}, 'shape': {shape}, }}\n");
     [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data]
         .concat()

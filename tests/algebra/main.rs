@@ -8,10 +8,16 @@ mod lsq_cases;
 mod lsq_precision;
 mod lsq_real;
 mod matmul;
+#[allow(dead_code)]
+#[path = "../../examples/support/matrix.rs"]
+mod matrix;
 #[path = "../support/memory.rs"]
 mod memory;
 #[allow(dead_code)]
 #[path = "../../examples/support/points.rs"]
 mod points;
+#[path = "../../examples/support/sparse.rs"]
+mod sparse;
+mod sparse_files;
 #[path = "../support/mod.rs"]
 mod support;
