@@ -1,9 +1,10 @@
-//! What the examples share: reading and writing points, progress bars, timing and exit codes.
+//! What the examples share: reading points, writing files, progress bars, timing and exit codes.
 
 // Each example uses its own part of this module.
 #![allow(dead_code)]
 
 pub mod matrix;
+pub mod output;
 pub mod points;
 pub mod sparse;
 

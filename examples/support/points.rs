@@ -1,12 +1,12 @@
 //! Points from `.npy` and IDX files, gzipped or not, and points to `.npy`.
 
-use std::fs::{self, File};
-use std::io::{BufWriter, Read};
+use std::fs;
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use flate2::read::MultiGzDecoder;
-use npyz::{DType, Endianness, Order, TypeChar, WriterBuilder};
+use npyz::{DType, Endianness, Order, TypeChar};
 use randsketch::{Points, Real};
 
 /// The first 1,000 test images of Fashion-MNIST, and their classes. See `examples/data/README.md`.
@@ -63,16 +63,7 @@ pub fn embedded_labels() -> Result<Loaded> {
 
 /// Writes `points` as a C-order `.npy` array with a point in each row.
 pub fn save<T: Real + npyz::AutoSerialize>(path: &Path, points: &Points<'_, T>) -> Result<()> {
-    let write = || -> std::io::Result<()> {
-        let mut writer = npyz::WriteOptions::<T>::new()
-            .default_dtype()
-            .shape(&[points.len() as u64, points.dim() as u64])
-            .writer(BufWriter::new(File::create(path)?))
-            .begin_nd()?;
-        writer.extend(points.as_slice().iter().copied())?;
-        writer.finish()
-    };
-    write().with_context(|| path.display().to_string())
+    super::output::write_npy(path, &[points.len(), points.dim()], points.as_slice())
 }
 
 fn decode(bytes: &[u8]) -> Result<Loaded> {
