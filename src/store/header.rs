@@ -11,7 +11,8 @@ use crate::real::Real;
 
 /// The high bit and the line ends show damage by a transfer in text mode.
 const MAGIC: [u8; 8] = *b"\x89RSK\r\n\x1a\n";
-const VERSION: u32 = 1;
+/// The newest format version that this release reads.
+const VERSION: u32 = 2;
 const KIND_LEN: usize = 28;
 pub(super) const HEADER_LEN: usize = 56;
 pub(super) const CHECKSUM_LEN: usize = 8;
@@ -48,16 +49,23 @@ pub(super) fn checksum(bytes: &[u8], previous: u64) -> u64 {
 }
 
 /// The header's bytes and its checksum.
-pub(super) fn encode(kind: Kind, payload_len: u64) -> (Vec<u8>, u64) {
+pub(super) fn encode(kind: Kind, version: u32, payload_len: u64) -> (Vec<u8>, u64) {
     let mut bytes =
-        [&MAGIC[..], &VERSION.to_le_bytes(), &kind.0, &payload_len.to_le_bytes()].concat();
+        [&MAGIC[..], &version.to_le_bytes(), &kind.0, &payload_len.to_le_bytes()].concat();
     let sum = checksum(&bytes, 0);
     bytes.extend(sum.to_le_bytes());
     (bytes, sum)
 }
 
-/// The payload's length and the header's checksum, from as much of a header as there was.
-pub(super) fn decode(bytes: &[u8], expected: Kind) -> Result<(u64, u64)> {
+/// What a sound header says.
+pub(super) struct Header {
+    pub(super) version: u32,
+    pub(super) payload_len: u64,
+    pub(super) checksum: u64,
+}
+
+/// Checks as much of a header as there was.
+pub(super) fn decode(bytes: &[u8], expected: Kind) -> Result<Header> {
     if bytes.iter().zip(MAGIC).any(|(found, magic)| *found != magic) {
         return Err(Fault::Foreign.into());
     }
@@ -82,7 +90,7 @@ pub(super) fn decode(bytes: &[u8], expected: Kind) -> Result<(u64, u64)> {
             Fault::OtherType { expected: expected.to_string(), found: found.to_string() }.into()
         );
     }
-    Ok((u64::from_le_bytes(field(bytes, 40)), sum))
+    Ok(Header { version, payload_len: u64::from_le_bytes(field(bytes, 40)), checksum: sum })
 }
 
 fn field<const N: usize>(bytes: &[u8], start: usize) -> [u8; N] {

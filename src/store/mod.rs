@@ -58,7 +58,7 @@ pub trait Persist: Stored {
 
     /// Writes to any writer. It needs no buffering.
     fn write_to(&self, mut sink: impl Write) -> Result<()> {
-        writer::write(&mut sink, Self::kind(), &|writer| self.encode(writer))
+        writer::write(&mut sink, Self::kind(), Self::VERSION, &|writer| self.encode(writer))
     }
 
     /// Reads one value from any reader, and not a byte past its end.
@@ -78,6 +78,10 @@ mod sealed {
 
     /// A type's own part of the format. One value nests another by calling these directly.
     pub trait Stored: Sized {
+        /// The format version that last changed this type's fields, or first had the type. It is
+        /// what the header says, so an older release still opens the types that it knows whole.
+        const VERSION: u32 = 1;
+
         /// The name in the header, which never changes.
         fn kind() -> Kind;
 

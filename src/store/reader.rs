@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Read};
 
 use super::Stored;
 use super::header::{
-    self, CHECKSUM_LEN, FRAME_LEN, HEADER_LEN, Kind, Scalar, checksum, fingerprint,
+    self, CHECKSUM_LEN, FRAME_LEN, HEADER_LEN, Header, Kind, Scalar, checksum, fingerprint,
 };
 use crate::error::{Error, Fault, Result};
 use crate::kernel::zeroed;
@@ -39,6 +39,7 @@ fn invalid(reason: impl Into<String>) -> Error {
 pub struct Reader<'a> {
     source: &'a mut dyn Read,
     limits: Limits,
+    version: u32,
     /// The payload bytes not yet handed out.
     remaining: u64,
     /// The current frame, and how much of it is handed out.
@@ -59,7 +60,8 @@ impl<'a> Reader<'a> {
     ) -> Result<Self> {
         let mut bytes = [0; HEADER_LEN];
         let found = read_up_to(source, &mut bytes)?;
-        let (remaining, previous) = header::decode(&bytes[..found], kind)?;
+        let Header { version, payload_len: remaining, checksum: previous } =
+            header::decode(&bytes[..found], kind)?;
         let total = header::total_len(remaining);
         match available {
             Some(actual) if actual < total => {
@@ -78,6 +80,7 @@ impl<'a> Reader<'a> {
         Ok(Self {
             source,
             limits,
+            version,
             remaining,
             frame: Vec::new(),
             used: 0,
@@ -90,6 +93,11 @@ impl<'a> Reader<'a> {
     /// The limits for whatever is rebuilt from the fields.
     pub(crate) fn limits(&self) -> Limits {
         self.limits
+    }
+
+    /// The format version that the fields were written in.
+    pub(crate) fn version(&self) -> u32 {
+        self.version
     }
 
     /// Fails with `reason` unless an invariant `holds`.

@@ -9,11 +9,12 @@ use crate::random::Purpose;
 pub(super) fn write(
     sink: &mut dyn Write,
     kind: Kind,
+    version: u32,
     encode: &dyn Fn(&mut Writer<'_>),
 ) -> Result<()> {
     let mut counter = Writer { len: 0, frames: None };
     encode(&mut counter);
-    let (header, previous) = header::encode(kind, counter.len);
+    let (header, previous) = header::encode(kind, version, counter.len);
     let outcome = sink.write_all(&header);
     let mut frames = Frames { sink, pending: Vec::new(), previous, outcome };
     let mut writer = Writer { len: 0, frames: Some(&mut frames) };

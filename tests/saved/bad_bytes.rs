@@ -67,10 +67,10 @@ fn another_type_is_named() {
 #[test]
 fn a_newer_version_is_named() {
     for kind in KINDS.iter() {
-        let newer = Container { version: 2, ..Container::open(&kind.bytes) };
+        let newer = Container { version: 3, ..Container::open(&kind.bytes) };
         assert!(matches!(
             fault(kind, &newer.seal()),
-            Fault::NewerVersion { found: 2, supported: 1, .. }
+            Fault::NewerVersion { found: 3, supported: 2, .. }
         ));
     }
 }

@@ -19,7 +19,7 @@ use randsketch::{Bits, Limits, Result, nalgebra};
 type Open = dyn Fn(&[u8], Limits) -> Result<Result<Vec<f64>>> + Send + Sync;
 
 pub struct Kind {
-    /// The name of its file in `v1/`.
+    /// The name of its pinned files.
     pub name: &'static str,
     pub bytes: Vec<u8>,
     /// The answers of the value that was saved.

@@ -10,4 +10,4 @@ mod container;
 mod files;
 mod kinds;
 mod mutated;
-mod version_1;
+mod pinned;
