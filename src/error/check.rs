@@ -40,6 +40,22 @@ pub(crate) fn check_size(what: &'static str, expected: usize, actual: usize) -> 
     Ok(())
 }
 
+/// Requires `count` weights that are finite, not negative and not all 0, and gives the largest.
+pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<f64> {
+    check_size("the number of weights", count, weights.len())?;
+    let check = |largest: f64, (index, &weight): (usize, &f64)| {
+        if (0.0..=f64::MAX).contains(&weight) {
+            return Ok(largest.max(weight));
+        }
+        let requirement = "finite and not negative".to_owned();
+        Err(Error::InvalidElement { what: "weight", index, value: weight.into(), requirement })
+    };
+    match weights.iter().enumerate().try_fold(0.0, check)? {
+        0.0 => Err(Error::invalid("the sum of the weights", 0.0, "above 0")),
+        largest => Ok(largest),
+    }
+}
+
 /// Requires `index < len`.
 #[inline]
 pub(crate) fn check_index(what: &'static str, index: usize, len: usize) -> Result<()> {

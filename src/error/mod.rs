@@ -7,7 +7,9 @@ mod values;
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub(crate) use check::{check_at_most, check_fraction, check_index, check_positive, check_size};
+pub(crate) use check::{
+    check_at_most, check_fraction, check_index, check_positive, check_size, check_weights,
+};
 pub use fault::Fault;
 pub use values::{Number, Position};
 

@@ -1,20 +1,24 @@
 //! Sketch and solve for rows that come in blocks.
 
 use std::fmt;
+use std::marker::PhantomData;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
+use super::answer::Fit;
 use super::coverage::Coverage;
-use super::problem::{Fit, Problem, column_norms, damping_of, target_scales};
-use super::solve::{SKETCH, sketch_seed};
-use super::{Method, Solution, as_column, direct};
+use super::direct::{self, Original};
+use super::model::{Model, Objective, default_tolerance};
+use super::scaling::checked_norms;
+use super::sketched::{SKETCH, sketch_seed};
+use super::{Method, Solution, as_column};
 use crate::accuracy::Accuracy;
 use crate::bounds::algebra::unchecked_solve_shape;
 use crate::data::overflow;
 use crate::error::{Error, Position, Result, check_at_most, check_positive, check_size};
-use crate::kernel::linalg::{Scaled, norm, zeros};
-use crate::kernel::vector::{add_scaled, first_non_finite};
-use crate::kernel::{Element, MatrixRef, precompiled};
+use crate::kernel::linalg::{Design, as_double, norm, widen, zeros};
+use crate::kernel::vector::add_scaled;
+use crate::kernel::{Element, MatrixRef, parallel, precompiled};
 use crate::limits::Limits;
 use crate::progress::Observer;
 use crate::real::Real;
@@ -33,7 +37,7 @@ use crate::store::{Kind, Persist, Reader, Stored, Writer};
 /// probability delta.
 ///
 /// **Cost:** a dozen or so additions for each non-zero, more at a small epsilon. The state is a
-/// sketch of about `columns / epsilon` rows, whatever the number of rows added, and one pair of
+/// sketch of about `columns / epsilon` rows in `f64`, whatever the number of rows added, and one pair of
 /// numbers for each gap between them.
 ///
 /// ```
@@ -52,12 +56,15 @@ use crate::store::{Kind, Persist, Reader, Stored, Writer};
 #[derive(Clone)]
 pub struct Accumulator<T: Real> {
     seed: u64,
-    sketch: SparseSign<T>,
-    /// `S [A, b]`.
-    sums: DMatrix<T>,
+    sketch: SparseSign<f64>,
+    /// `S [A, b]`. Sums in `f32` would hold enough rounding to hide a column.
+    sums: DMatrix<f64>,
+    /// The rows that were summed in `f32` all the same, in a file of format version 1.
+    narrow_rows: usize,
     covered: Coverage,
     /// No sum is larger. While this is far from overflow, updates can be made in place.
     reach: f64,
+    element: PhantomData<T>,
 }
 
 impl<T: Real> Accumulator<T> {
@@ -84,7 +91,7 @@ impl<T: Real> Accumulator<T> {
             let requirement = format!("large enough to sketch {columns} columns in 2^28 rows");
             Error::invalid("epsilon", accuracy.epsilon(), requirement)
         })?;
-        limits.check_matrix::<T>(
+        limits.check_matrix::<f64>(
             "a sketch",
             rows,
             columns + 1,
@@ -98,7 +105,12 @@ impl<T: Real> Accumulator<T> {
         )
     }
 
-    fn from_parts(seed: u64, nonzeros: usize, sums: DMatrix<T>, covered: Coverage) -> Result<Self> {
+    fn from_parts(
+        seed: u64,
+        nonzeros: usize,
+        sums: DMatrix<f64>,
+        covered: Coverage,
+    ) -> Result<Self> {
         let sketch =
             SparseSign::with_nonzeros(usize::MAX, sums.nrows(), nonzeros, sketch_seed(seed, 0))?;
         Ok(Self {
@@ -107,6 +119,8 @@ impl<T: Real> Accumulator<T> {
             reach: if covered.rows() == 0 { 0.0 } else { largest(&sums) },
             sums,
             covered,
+            narrow_rows: 0,
+            element: PhantomData,
         })
     }
 
@@ -146,11 +160,7 @@ impl<T: Real> Accumulator<T> {
             return Ok(());
         }
         self.covered.check_absent(block.clone())?;
-        self.update(growth(a, b)?, |sketch, sums| {
-            let (left, right) = sums.split_at_mut(sums.len() - sketch.output_dim());
-            sketch.add_block(a, offset, left)?;
-            sketch.add_block(b, offset, right)
-        })?;
+        add(self, offset, a, b)?;
         self.covered.insert(block);
         Ok(())
     }
@@ -179,10 +189,11 @@ impl<T: Real> Accumulator<T> {
             }
         }
         other.covered.runs().try_for_each(|rows| self.covered.check_absent(rows))?;
-        self.update(other.reach, |_, sums| {
-            add_scaled(sums, T::ONE, other.sums.as_slice());
+        self.update(other.reach, Failure::ChangesNothing, |_, sums| {
+            add_scaled(sums, 1.0, other.sums.as_slice());
             Ok(())
         })?;
+        self.narrow_rows += other.narrow_rows;
         other.covered.runs().for_each(|rows| self.covered.insert(rows));
         Ok(())
     }
@@ -191,9 +202,10 @@ impl<T: Real> Accumulator<T> {
     fn update(
         &mut self,
         growth: f64,
-        change: impl FnOnce(&SparseSign<T>, &mut [T]) -> Result<()>,
+        failure: Failure,
+        change: impl FnOnce(&SparseSign<f64>, &mut [f64]) -> Result<()>,
     ) -> Result<()> {
-        if self.reach + growth < T::LARGEST / 2.0 {
+        if failure == Failure::ChangesNothing && self.reach + growth < T::LARGEST / 2.0 {
             change(&self.sketch, self.sums.as_mut_slice())?;
             self.reach += growth;
             return Ok(());
@@ -201,7 +213,7 @@ impl<T: Real> Accumulator<T> {
         let mut trial = zeros("the sketch", self.sums.nrows(), self.sums.ncols())?;
         trial.copy_from(&self.sums);
         change(&self.sketch, trial.as_mut_slice())?;
-        if first_non_finite(trial.as_slice()).is_some() {
+        if !fits::<T>(trial.as_slice()) {
             return Err(overflow::<T>("the sketch", Position::Whole));
         }
         (self.reach, self.sums) = (largest(&trial), trial);
@@ -223,46 +235,115 @@ impl<T: Real> Accumulator<T> {
     /// As for [`solve`](Self::solve), and if `penalty` is negative or not finite.
     pub fn solve_ridge(&self, penalty: f64) -> Result<Solution<T>> {
         check_positive("the number of rows added", self.rows())?;
-        solve(self, damping_of::<T>(penalty)?)
+        // No second pass can measure a doubtful direction, so the sums' rounding bounds the tolerance.
+        let terms = |rows: usize| {
+            (rows as f64 * self.sketch.nonzeros() as f64 / self.sums.nrows() as f64).sqrt()
+        };
+        let rounding = f64::EPSILON * terms(self.rows()) + T::ROUNDING * terms(self.narrow_rows);
+        let tolerance = default_tolerance::<T>().max(rounding).min(0.01);
+        let objective =
+            Objective { ridge: penalty, rank_tolerance: Some(tolerance), ..Objective::default() };
+        objective.check::<T>(self.rows())?;
+        solve(&self.sums, &objective)
     }
 }
 
+/// What a failed change leaves of the sums that it was given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Failure {
+    ChangesNothing,
+    LeavesPartDone,
+}
+
 precompiled! {
-    /// A bound on what the sketch of a block adds to any sum. It refuses entries that are not finite.
-    fn growth<T>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<f64> = growth_body;
-    fn solve<T>(accumulator: &Accumulator<T>, damping: f64) -> Result<Solution<T>> = solve_body;
+    fn add<T>(accumulator: &mut Accumulator<T>, offset: usize, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<()> = add_body;
+    fn solve<T>(sums: &DMatrix<f64>, objective: &Objective) -> Result<Solution<T>> = solve_body;
 }
 
-fn growth_body<T: Element>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<f64> {
-    let norms = [column_norms("A", a)?, column_norms("b", b)?].concat();
-    Ok(norm(&norms) * (a.nrows() as f64).sqrt())
-}
-
-fn solve_body<T: Element>(accumulator: &Accumulator<T>, damping: f64) -> Result<Solution<T>> {
-    let (sums, columns) = (&accumulator.sums, accumulator.columns());
-    let (size, b) = (sums.nrows() as f64, sums.columns(columns, 1).into());
-    let problem = Problem {
-        a: sums.columns(0, columns).into(),
-        b: Scaled { matrix: b, scales: &target_scales(b)? },
-        damping,
-        terms: accumulator.rows() as f64 * accumulator.sketch.nonzeros() as f64 / size,
+fn add_body<T: Element>(
+    accumulator: &mut Accumulator<T>,
+    offset: usize,
+    a: MatrixRef<'_, T>,
+    b: MatrixRef<'_, T>,
+) -> Result<()> {
+    let norms = [checked_norms("A", a.into())?, checked_norms("b", b.into())?].concat();
+    let growth = norm(&norms) * (a.nrows() as f64).sqrt();
+    let add_rows = |sketch: &SparseSign<f64>,
+                    sums: &mut [f64],
+                    first,
+                    a: MatrixRef<'_, f64>,
+                    b: MatrixRef<'_, f64>| {
+        let (left, right) = sums.split_at_mut(sums.len() - sketch.output_dim());
+        sketch.add_block(a, first, left)?;
+        sketch.add_block(b, first, right)
     };
-    let fit = Fit { iterations: 0, ..direct::solve(&problem, &Observer::default())? };
+    if let Some((a, b)) = as_double(a).zip(as_double(b)) {
+        return accumulator.update(growth, Failure::ChangesNothing, |sketch, sums| {
+            add_rows(sketch, sums, offset, a, b)
+        });
+    }
+    // Rows of `f32` are widened a band at a time, of about the size of the sums.
+    let height = accumulator.sums.nrows().max(4_096);
+    let failure =
+        if a.nrows() <= height { Failure::ChangesNothing } else { Failure::LeavesPartDone };
+    accumulator.update(growth, failure, |sketch, sums| {
+        let mut buffer = Vec::new();
+        for band in parallel::blocks(a.nrows(), height) {
+            let rows = Design::from(a).part(band.clone(), 0..a.ncols(), buffer)?;
+            let targets = Design::from(b).part(band.clone(), 0..1, Vec::new())?;
+            add_rows(sketch, sums, offset + band.start, rows.as_ref(), targets.as_ref())?;
+            buffer = rows.into_buffer();
+        }
+        Ok(())
+    })
+}
+
+fn solve_body<T: Element>(sums: &DMatrix<f64>, objective: &Objective) -> Result<Solution<T>> {
+    let columns = sums.ncols() - 1;
+    let model =
+        Model::new(objective, sums.columns(0, columns).into(), sums.columns(columns, 1).into())?;
+    let problem = model.problem();
+    let fit = Fit {
+        iterations: 0,
+        ..direct::solve(&problem, Original::of(&problem), &Observer::default())?
+    };
     // The answer fits the sketch better than the best one does, and the rows worse, each time by
     // about the share of the sketch's rows that the fit uses up.
-    let used = fit.factor.degrees_of_freedom()? / size;
-    let mut solution = problem.finish(fit, Method::SketchAndSolve)?.remove(0);
+    let used = degrees_of_freedom(&fit)? / sums.nrows() as f64;
+    let answer =
+        fit.finish(&problem)?.ok_or(Error::NotConverged { what: "the sketched problem" })?;
+    let mut solution = model.solutions(&answer, Method::SketchAndSolve)?.remove(0);
     solution.residual_norm /= 1.0 - used;
     solution.checked()
 }
 
-fn largest<T: Real>(sums: &DMatrix<T>) -> f64 {
-    sums.as_slice().iter().map(|sum| sum.widen().abs()).fold(0.0, f64::max)
+/// The trace of the hat matrix: the rank, less what a ridge takes away.
+fn degrees_of_freedom(fit: &Fit) -> Result<f64> {
+    let (columns, rank) = (&fit.columns, fit.factored.rank(&fit.columns) as f64);
+    let damping = |(scale, under): (&f64, &f64)| if *scale == 0.0 { 0.0 } else { *under };
+    let diagonal: Vec<f64> = columns.scales.iter().zip(&columns.diagonal).map(damping).collect();
+    if diagonal.iter().all(|value| *value == 0.0) {
+        return Ok(rank);
+    }
+    let taken =
+        fit.factored.factor.whiten(&DMatrix::from_diagonal(&DVector::from_vec(diagonal)))?;
+    Ok((rank - norm(taken.as_slice()).powi(2)).max(0.0))
+}
+
+/// Whether every sum is finite as a `T`.
+fn fits<T: Real>(sums: &[f64]) -> bool {
+    sums.iter().all(|sum| sum.abs() <= T::LARGEST)
+}
+
+fn largest(sums: &DMatrix<f64>) -> f64 {
+    sums.as_slice().iter().map(|sum| sum.abs()).fold(0.0, f64::max)
 }
 
 impl<T: Real> Persist for Accumulator<T> {}
 
 impl<T: Real> Stored for Accumulator<T> {
+    const VERSION: u32 = if size_of::<T>() < size_of::<f64>() { 2 } else { 1 };
+
     fn kind() -> Kind {
         Kind::of::<T>("Accumulator")
     }
@@ -277,6 +358,9 @@ impl<T: Real> Stored for Accumulator<T> {
         for rows in self.covered.runs() {
             writer.size(rows.start);
             writer.size(rows.end);
+        }
+        if Self::VERSION > 1 {
+            writer.size(self.narrow_rows);
         }
         writer.values(self.sums.as_slice());
     }
@@ -294,13 +378,25 @@ impl<T: Real> Stored for Accumulator<T> {
             (0..count).map(|_| Ok(reader.size()?..reader.size()?)).collect::<Result<Vec<_>>>()?;
         let ascend = runs.iter().flat_map(|rows| [rows.start, rows.end]).is_sorted_by(|a, b| a < b);
         reader.require(ascend, "the runs of added rows do not ascend")?;
-        let sums = reader.values::<T>(rows, columns + 1)?;
-        reader.require(first_non_finite(&sums).is_none(), "a sum is not finite")?;
-        let is_empty = || sums.iter().all(|sum| *sum == T::ZERO);
-        reader.require(!runs.is_empty() || is_empty(), "there are sums but no rows")?;
         let mut covered = Coverage::default();
         runs.into_iter().for_each(|rows| covered.insert(rows));
-        Self::from_parts(seed, nonzeros, DMatrix::from_vec(rows, columns + 1, sums), covered)
+        let (narrow_rows, sums) = if Self::VERSION > 1 && reader.version() > 1 {
+            (
+                reader.size()?,
+                DMatrix::from_vec(rows, columns + 1, reader.values(rows, columns + 1)?),
+            )
+        } else {
+            let sums = DMatrix::from_vec(rows, columns + 1, reader.values::<T>(rows, columns + 1)?);
+            (if Self::VERSION > 1 { covered.rows() } else { 0 }, widen(sums)?)
+        };
+        reader.require(
+            narrow_rows <= covered.rows(),
+            "more rows were summed in f32 than were added",
+        )?;
+        reader.require(fits::<T>(sums.as_slice()), "a sum is not finite")?;
+        let is_empty = || sums.iter().all(|sum| *sum == 0.0);
+        reader.require(covered.rows() > 0 || is_empty(), "there are sums but no rows")?;
+        Ok(Self { narrow_rows, ..Self::from_parts(seed, nonzeros, sums, covered)? })
     }
 }
 

@@ -2,21 +2,31 @@
 //! blocks.
 
 mod accumulator;
+mod answer;
+mod cg;
+mod condition;
 mod coverage;
 mod direct;
 mod factor;
 mod iterate;
+mod model;
 mod null_space;
 mod plan;
 mod problem;
+mod rank;
+mod scaling;
+mod sketched;
 mod solution;
 mod solve;
+mod sparse;
+mod stopping;
 mod wide;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 pub use accumulator::Accumulator;
+use model::Objective;
 pub use solution::{Method, Solution};
 
 use crate::accuracy::Accuracy;
@@ -29,22 +39,25 @@ use crate::random::DEFAULT_SEED;
 use crate::real::Real;
 use crate::sketch::LinearSketch;
 
-/// Finds the `x` that minimises `‖A x - b‖`, fastest when `A` has far more rows than columns.
+/// Finds the `x` that minimises `‖A x - b‖`, fastest when `A` is sparse or has far more rows than
+/// columns.
 ///
 /// By default it gives the full-precision answer: it factors a sketch of `A`, and uses that to
 /// precondition an iteration on `A` itself. With an [`accuracy`](Self::accuracy) it solves the
-/// sketched problem, which is several times quicker. Wherever a direct solve would be quicker than
-/// either, it does that, and [`Solution::method`] says which ran. If `A` has dependent columns the
-/// answer is the one of least norm. For rows that do not fit in memory, use an [`Accumulator`].
+/// sketched problem, which is several times quicker. A large sparse `A` needs no factor at all.
+/// Wherever a direct solve would be quicker, it does that, and [`Solution::method`] says which ran. If
+/// `A` has dependent columns the answer is the one of least norm. For rows that do not fit in memory,
+/// use an [`Accumulator`].
 ///
 /// **Promise (empirical):** by default the answer is backward stable, and as accurate as Householder
 /// QR's. With an accuracy, its residual is at most `1 + epsilon` times the least one, except with
 /// probability delta. Either is checked against `A` before it is returned; if the check fails, the
-/// solver sketches again, and in the end falls back on QR.
+/// solver tries another method, and in the end falls back on QR.
 ///
 /// **Cost:** a sketch of `A`, the factorisation of that sketch, and about 25 passes over `A` for full
-/// precision in `f64`, 12 in `f32`, or two for an accuracy. Memory is that of the sketch. A tall `A`
-/// is never copied.
+/// precision in `f64`, 12 in `f32`, or two for an accuracy. Memory is that of the sketch. A large
+/// sparse `A` takes tens to thousands of passes, as its condition demands, and the memory of a few
+/// vectors. Neither a tall nor a large sparse `A` is copied, also with weights or an intercept.
 ///
 /// ```
 /// use randsketch::{lsq::LeastSquares, nalgebra::DMatrix};
@@ -58,13 +71,15 @@ use crate::sketch::LinearSketch;
 /// # Ok::<(), randsketch::Error>(())
 /// ```
 ///
-/// Sketch and precondition with refinement is due to Epperly, Meier and Nakatsukasa, 2024.
+/// Epperly, Meier and Nakatsukasa, *Fast randomized least-squares solvers can be just as accurate and
+/// stable as classical direct solvers*, 2024; Hestenes and Stiefel, *Methods of conjugate gradients for
+/// solving linear systems*, 1952.
 #[derive(Clone, Debug)]
 pub struct LeastSquares<T: Real> {
     accuracy: Option<Accuracy>,
     sketch: Option<Arc<dyn LinearSketch<T>>>,
     preconditioner: Option<Arc<dyn LinearSketch<T>>>,
-    ridge: f64,
+    objective: Objective,
     seed: u64,
     observer: Observer,
 }
@@ -82,7 +97,7 @@ impl<T: Real> LeastSquares<T> {
             accuracy: None,
             sketch: None,
             preconditioner: None,
-            ridge: 0.0,
+            objective: Objective::default(),
             seed: DEFAULT_SEED,
             observer: Observer::default(),
         }
@@ -133,11 +148,49 @@ impl<T: Real> LeastSquares<T> {
     /// Minimises `‖A x - b‖² + penalty ‖x‖²`. An accuracy then applies to the root of that sum.
     #[must_use]
     pub fn ridge(mut self, penalty: f64) -> Self {
-        self.ridge = penalty;
+        self.objective.ridge = penalty;
         self
     }
 
-    /// The seed of the sketches that the solver draws.
+    /// Fits a constant term as well. It is never penalised, is no part of the norm that a
+    /// rank-deficient problem minimises, and is not among the coefficients.
+    ///
+    /// ```
+    /// use randsketch::{lsq::LeastSquares, nalgebra::DMatrix};
+    ///
+    /// let a = DMatrix::from_fn(10, 1, |row, _| 20.0 + row as f64);
+    /// let b: Vec<f64> = a.iter().map(|x| 1_000.0 - 2.0 * x).collect();
+    /// let fit = LeastSquares::new().intercept(true).solve(&a, &b)?;
+    /// assert!((fit.intercept() - 1_000.0).abs() < 1e-11);
+    /// assert!((fit.predict(&DMatrix::repeat(1, 1, 50.0))?[0] - 900.0).abs() < 1e-11);
+    /// # Ok::<(), randsketch::Error>(())
+    /// ```
+    #[must_use]
+    pub fn intercept(mut self, intercept: bool) -> Self {
+        self.objective.has_intercept = intercept;
+        self
+    }
+
+    /// Multiplies each row's squared residual by its weight, as if the row came that many times. A
+    /// row of weight 0 takes no part, but must still be finite.
+    #[must_use]
+    pub fn weights(mut self, weights: impl AsRef<[f64]>) -> Self {
+        self.objective.weights = Some(weights.as_ref().to_vec());
+        self
+    }
+
+    /// Counts a singular value as zero if it is at most `tolerance` times the largest, once each column
+    /// is scaled to unit norm. The equations of a wide `A` are then scaled as well.
+    ///
+    /// The default is 4 machine epsilons in `f32` and 30 in `f64`, at any number of rows. Raise it
+    /// for data that is less exact than its type. Less than 4 epsilons of `f64` is taken as that.
+    #[must_use]
+    pub fn rank_tolerance(mut self, tolerance: f64) -> Self {
+        self.objective.rank_tolerance = Some(tolerance);
+        self
+    }
+
+    /// The seed of the sketches and probes that the solver draws.
     #[must_use]
     pub fn seed(mut self, seed: u64) -> Self {
         self.seed = seed;
@@ -157,9 +210,10 @@ impl<T: Real> LeastSquares<T> {
     /// Solves for one right-hand side. For a `DVector`, pass `b.as_slice()`.
     ///
     /// # Errors
-    /// If `a` has no rows or no columns, if a length is wrong, if an entry is not finite, if the
-    /// options conflict, if the answer overflows, if the factorisation is larger than the [`Limits`]
-    /// allow, or if the progress callback cancels.
+    /// If `a` has no rows or no columns, if a length is wrong, if an entry is not finite, if a weight
+    /// is negative or not finite or all are 0, if the options conflict, if the answer overflows, or if
+    /// the progress callback cancels. If the factorisation is larger than the [`Limits`] allow, a dense
+    /// `a` is refused, and a sparse one fails only if its iteration does not converge.
     pub fn solve<'a>(&self, a: impl Into<MatrixRef<'a, T>>, b: &[T]) -> Result<Solution<T>> {
         self.solve_with_limits(a, b, Limits::default())
     }

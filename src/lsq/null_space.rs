@@ -2,40 +2,42 @@
 
 use nalgebra::DMatrix;
 
-use super::factor::probe;
-use super::problem::{Problem, scale_rows, widen};
+use super::scaling::{Columns, divide_rows, scale_rows};
 use crate::error::Result;
-use crate::kernel::linalg::{Need, Svd, column, norm, product};
-use crate::kernel::{Element, MatrixRef};
+use crate::kernel::MatrixRef;
+use crate::kernel::linalg::{Svd, column, column_mut, norm, product};
+use crate::kernel::vector::{add_scaled, dot};
 
-/// The null space of the scaled matrix `A D`.
+/// The null space of a scaled matrix, in the [units](Columns::units) in which its rank is judged.
 pub(super) struct NullSpace {
     /// Nearly orthonormal columns.
     basis: DMatrix<f64>,
     /// How far rounding may have moved each row of the basis; 0 for a row that is known to be zero.
     doubts: Vec<f64>,
-    /// The size up to which a singular value is rounding.
+    /// The norm of the error that the matrix or its factor may hold.
     noise: f64,
 }
 
 impl NullSpace {
-    /// The right singular vectors from `rank` on, if there are any.
-    pub(super) fn new(svd: &Svd, rank: usize, noise: f64) -> Result<Option<Self>> {
-        let len = svd.values.len();
-        if rank == len {
-            return Ok(None);
-        }
+    /// The space of the orthonormal `basis`, beside the right singular vectors `kept` and their `values`.
+    pub(super) fn new(
+        basis: DMatrix<f64>,
+        kept: &DMatrix<f64>,
+        values: &[f64],
+        noise: f64,
+    ) -> Result<Self> {
+        let len = basis.nrows();
         // To first order, an error of `noise` in the matrix moves row j by `noise ‖V[j, ..] Σ⁻¹‖`.
-        let doubt = |row: usize| {
-            let squares =
-                (0..rank).map(|index| (svd.right[(row, index)] / svd.values[index]).powi(2));
-            noise * squares.sum::<f64>().sqrt().max(svd.values[0].recip())
-        };
-        let raw = Self {
-            basis: svd.right.columns(rank, len - rank).into_owned(),
-            doubts: (0..len).map(doubt).collect(),
-            noise,
-        };
+        let mut squares = vec![0.0; len];
+        for (vector, value) in kept.column_iter().zip(values) {
+            squares
+                .iter_mut()
+                .zip(&vector)
+                .for_each(|(square, entry)| *square += (entry / value).powi(2));
+        }
+        let least = values.iter().copied().fold(1.0, f64::max).recip();
+        let doubts = squares.iter().map(|square| noise * square.sqrt().max(least)).collect();
+        let raw = Self { basis, doubts, noise };
         // A column that takes no part in any dependence should have a row of zeros. The rounding
         // there matters, because unscaling can make it larger than the rows that do take part.
         let (mut basis, mut doubts) = (raw.basis.clone(), raw.doubts.clone());
@@ -45,44 +47,47 @@ impl NullSpace {
                 *doubt = 0.0;
             }
         }
-        let mut image = product(MatrixRef::from(&svd.right).transpose(), &basis)?;
-        scale_rows(&mut image, &svd.values);
+        let mut image = product(MatrixRef::from(kept).transpose(), &(&basis - &raw.basis))?;
+        scale_rows(&mut image, values);
         let still_null = (0..image.ncols()).all(|index| norm(column(&image, index)) <= 2.0 * noise);
-        Ok(Some(if still_null { Self { basis, doubts, noise } } else { raw }))
+        Ok(if still_null { Self { basis, doubts, noise } } else { raw })
     }
 
     pub(super) fn dim(&self) -> usize {
         self.basis.ncols()
     }
 
-    /// Whether the matrix of `problem` ignores these directions too, and not only its sketch.
-    pub(super) fn holds_for<T: Element>(
-        &self,
-        problem: &Problem<'_, T>,
-        scales: &[T],
-    ) -> Result<bool> {
-        let direction = product(&self.basis, &probe(self.dim()))?;
-        let image =
-            problem.pass(scales, &direction.map(T::narrow), None, Need::Norms)?.squares[0].sqrt();
-        Ok(image <= 4.0 * self.noise * norm(direction.as_slice()))
+    pub(super) fn basis(&self) -> &DMatrix<f64> {
+        &self.basis
+    }
+
+    pub(super) fn noise(&self) -> f64 {
+        self.noise
+    }
+
+    /// What each row counts for in the caller's units, over the most that any does.
+    fn weights(&self, columns: &Columns) -> Vec<f64> {
+        let scales = columns.scales.iter().zip(&columns.units).zip(&self.doubts);
+        let weights: Vec<f64> = scales
+            .map(|((scale, unit), doubt)| if *doubt > 0.0 { scale * unit } else { 0.0 })
+            .collect();
+        let heaviest = weights.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        weights.iter().map(|weight| weight / heaviest).collect()
     }
 
     /// Moves each column of `x` within the null space to where the unscaled `D x` is shortest.
-    pub(super) fn minimise_norm<T: Element>(&self, scales: &[T], x: &mut DMatrix<T>) -> Result<()> {
-        let involved = |(scale, doubt): (&T, &f64)| if *doubt > 0.0 { scale.widen() } else { 0.0 };
-        let mut weights: Vec<f64> = scales.iter().zip(&self.doubts).map(involved).collect();
-        let heaviest = weights.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        weights.iter_mut().for_each(|weight| *weight /= heaviest);
-        let blur = |(weight, doubt): (&f64, &f64)| weight * doubt.min(T::ROUNDING.sqrt());
+    pub(super) fn minimise_norm(&self, columns: &Columns, x: &mut DMatrix<f64>) -> Result<()> {
+        let weights = self.weights(columns);
+        let blur = |(weight, doubt): (&f64, &f64)| weight * doubt.min(self.noise.sqrt()).min(1e-3);
         let floor = weights.iter().zip(&self.doubts).map(blur).fold(0.0, f64::max);
 
         let mut unscaled = self.basis.clone();
         scale_rows(&mut unscaled, &weights);
         let svd = Svd::of(&unscaled)?;
-        let mut moved = widen(x);
         // The second round removes what cancellation left of the first.
         for _ in 0..2 {
-            let mut unscaled = moved.clone();
+            let mut unscaled = x.clone();
+            divide_rows(&mut unscaled, &columns.units);
             scale_rows(&mut unscaled, &weights);
             let mut steps = product(MatrixRef::from(&svd.left).transpose(), &unscaled)?;
             for (side, mut steps) in steps.column_iter_mut().enumerate() {
@@ -92,9 +97,34 @@ impl NullSpace {
                     *step = if step.abs() * value > floor * length { *step / value } else { 0.0 };
                 }
             }
-            moved -= product(&self.basis, &product(&svd.right, &steps)?)?;
+            let mut moves = product(&self.basis, &product(&svd.right, &steps)?)?;
+            scale_rows(&mut moves, &columns.units);
+            *x -= moves;
         }
-        *x = moved.map(T::narrow);
         Ok(())
+    }
+
+    /// Marks columns without which the others are independent, and prefers those of small norm.
+    ///
+    /// It is Gram-Schmidt on the rows of the basis, with threshold pivoting.
+    pub(super) fn redundant(&self, columns: &Columns) -> Vec<bool> {
+        let (weights, mut rows) = (self.weights(columns), self.basis.transpose());
+        let mut is_redundant = vec![false; rows.ncols()];
+        for _ in 0..self.dim() {
+            let lengths: Vec<f64> = (0..rows.ncols()).map(|row| norm(column(&rows, row))).collect();
+            let enough = 1e-2 * lengths.iter().copied().fold(0.0, f64::max);
+            let merit = |row: usize| weights[row] * lengths[row];
+            let candidates = (0..rows.ncols()).filter(|&row| lengths[row] > enough);
+            let Some(pivot) = candidates.max_by(|a, b| merit(*a).total_cmp(&merit(*b))) else {
+                break;
+            };
+            is_redundant[pivot] = true;
+            let direction = rows.column(pivot) / lengths[pivot];
+            for row in 0..rows.ncols() {
+                let row = column_mut(&mut rows, row);
+                add_scaled(row, -dot(row, direction.as_slice()), direction.as_slice());
+            }
+        }
+        is_redundant
     }
 }

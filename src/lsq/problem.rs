@@ -1,127 +1,106 @@
-//! A least-squares problem, and the scaling under which it is solved.
-//!
-//! Every solver works on `A D` and `b s`, where the diagonal `D` and the number `s` bring the norm of
-//! each column near 1. They are powers of two, so they add no rounding, and are applied on the fly.
+//! A least-squares problem, and its products with vectors.
 
 use nalgebra::DMatrix;
 
-use super::factor::Factor;
-use super::{Method, Solution};
-use crate::data::{Shape, check_finite, overflow};
-use crate::error::{Error, Position, Result};
-use crate::kernel::linalg::{Need, Pass, Scaled, column, residual_pass, row_norms, scale_for};
-use crate::kernel::{Element, MatrixRef};
-use crate::real::Real;
+use super::scaling::{Columns, checked_norms};
+use crate::error::Result;
+use crate::kernel::Element;
+use crate::kernel::linalg::{
+    Design, Need, Pass, Precision, Scaled, column, column_mut, residual_pass,
+};
+use crate::kernel::vector::{add_scaled, dot};
 
-/// Minimise `‖A x - b‖² + ‖damping x‖²` for each column `b`.
+/// Minimise `‖A x - b‖² + ‖damping x‖²` for each column `b`. Both sides are weighted and centred.
 #[derive(Clone, Copy)]
 pub(super) struct Problem<'a, T: Element> {
-    pub(super) a: MatrixRef<'a, T>,
+    pub(super) a: Design<'a, T>,
     pub(super) b: Scaled<'a, T>,
     /// The root of the ridge penalty.
     pub(super) damping: f64,
-    /// How many terms were summed into each entry of `a`, which says how much rounding it holds.
-    pub(super) terms: f64,
+    /// The share of the largest singular value up to which one counts as zero.
+    pub(super) tolerance: f64,
+    pub(super) centring: Option<&'a Centring>,
 }
 
-/// An answer in scaled units.
-pub(super) struct Fit<T: Element> {
-    pub(super) factor: Factor<T>,
-    pub(super) x: DMatrix<T>,
-    /// The squared residual norms, if they are known already.
-    pub(super) squares: Option<Vec<f64>>,
-    pub(super) iterations: usize,
+/// What centring did to each column of `A`.
+pub(super) struct Centring {
+    /// The norm of what is left.
+    pub(super) norms: Vec<f64>,
+    /// The norm of what was taken away.
+    pub(super) offsets: Vec<f64>,
 }
 
-impl<T: Element> Problem<'_, T> {
-    /// A pass over `A D` for scaled unknowns `x`, with no ridge term. Without `b`, that is zero.
-    pub(super) fn pass(
+impl<'a, T: Element> Problem<'a, T> {
+    pub(super) fn sides(&self) -> usize {
+        self.b.scales.len()
+    }
+
+    pub(super) fn offsets(&self) -> Option<&'a [f64]> {
+        self.centring.map(|centring| &centring.offsets[..])
+    }
+
+    /// The norm of each column of `A`.
+    pub(super) fn norms(&self) -> Result<Vec<f64>> {
+        self.centring
+            .map_or_else(|| checked_norms("A", self.a), |centring| Ok(centring.norms.clone()))
+    }
+
+    pub(super) fn columns(&self, norms: &[f64]) -> Columns {
+        Columns::new(norms, self.offsets(), self.damping, self.tolerance)
+    }
+
+    pub(super) fn system(&self, columns: &'a Columns, precision: Precision) -> System<'a, T> {
+        let a = Scaled { design: self.a, scales: &columns.scales };
+        System { a, diagonal: &columns.diagonal, border: None, precision }
+    }
+}
+
+/// The matrix that a factor stands for: `A D`, over a diagonal and at most one further row.
+#[derive(Clone, Copy)]
+pub(super) struct System<'a, T: Element> {
+    pub(super) a: Scaled<'a, T>,
+    pub(super) diagonal: &'a [f64],
+    pub(super) border: Option<&'a [f64]>,
+    pub(super) precision: Precision,
+}
+
+/// A pass over a [`System`].
+pub(super) struct Residuals {
+    /// For all the rows.
+    pub(super) whole: Pass,
+    /// The squared norms in the rows of `A` alone.
+    pub(super) misfits: Vec<f64>,
+}
+
+impl<T: Element> System<'_, T> {
+    /// The residuals of the scaled unknowns `x`. The right-hand side is zero below `b`, and without it.
+    pub(super) fn residuals(
         &self,
-        scales: &[T],
-        x: &DMatrix<T>,
+        x: &DMatrix<f64>,
         b: Option<Scaled<'_, T>>,
         need: Need,
-    ) -> Result<Pass<T>> {
-        let mut unscaled = x.clone();
-        scale_rows(&mut unscaled, scales);
-        let mut pass = residual_pass(self.a, &unscaled, b, need)?;
-        scale_rows(&mut pass.gradient, scales);
-        Ok(pass)
-    }
-
-    /// Moves `fit` to the answer of least norm, and back to the caller's units.
-    pub(super) fn finish(&self, fit: Fit<T>, method: Method) -> Result<Vec<Solution<T>>> {
-        let Fit { factor, mut x, mut squares, iterations } = fit;
-        if let Some(null_space) = factor.null_space() {
-            null_space.minimise_norm(factor.scales(), &mut x)?;
-            squares = None;
-        }
-        let squares = match squares {
-            Some(squares) => squares,
-            None => self.pass(factor.scales(), &x, Some(self.b), Need::Norms)?.squares,
-        };
-        let solution = |(side, (square, unit)): (usize, (&f64, &T))| {
-            let unscale =
-                |(x, scale): (&T, &T)| T::narrow(x.widen() * scale.widen() / unit.widen());
-            Solution {
-                coefficients: column(&x, side).iter().zip(factor.scales()).map(unscale).collect(),
-                residual_norm: square.sqrt() / unit.widen(),
-                rank: factor.rank(),
-                iterations,
-                method,
+    ) -> Result<Residuals> {
+        let mut whole = residual_pass(self.a, x, b, need, self.precision)?;
+        let misfits = whole.squares.clone();
+        let mut below = x.clone().insert_row(x.nrows(), 0.0);
+        for (side, square) in whole.squares.iter_mut().enumerate() {
+            let (gradient, below) =
+                (column_mut(&mut whole.gradient, side), column_mut(&mut below, side));
+            for ((gradient, below), diagonal) in
+                gradient.iter_mut().zip(&mut *below).zip(self.diagonal)
+            {
+                *below *= diagonal;
+                *gradient -= diagonal * *below;
             }
-            .checked()
-        };
-        squares.iter().zip(self.b.scales).enumerate().map(solution).collect()
+            if let Some(border) = self.border {
+                below[x.nrows()] = dot(border, column(x, side));
+                add_scaled(gradient, -below[x.nrows()], border);
+            }
+            *square += dot(below, below);
+        }
+        if need == Need::Gram {
+            whole.gram += below.tr_mul(&below);
+        }
+        Ok(Residuals { whole, misfits })
     }
-}
-
-/// The root of a checked ridge penalty.
-pub(super) fn damping_of<T: Real>(penalty: f64) -> Result<f64> {
-    if (0.0..=T::LARGEST).contains(&penalty) {
-        return Ok(penalty.sqrt());
-    }
-    Err(Error::invalid(
-        "the ridge penalty",
-        penalty,
-        format!("at least 0, and finite as an {}", T::NAME),
-    ))
-}
-
-/// The norm of each column, or the error that names an entry that is not finite.
-pub(super) fn column_norms<T: Element>(
-    operand: &'static str,
-    matrix: MatrixRef<'_, T>,
-) -> Result<Vec<f64>> {
-    checked_norms(operand, matrix, row_norms(matrix.transpose())?)
-}
-
-/// Accepts the `norms` of the rows or columns of `matrix` if they are finite.
-pub(super) fn checked_norms<T: Element>(
-    operand: &'static str,
-    matrix: MatrixRef<'_, T>,
-    norms: Vec<f64>,
-) -> Result<Vec<f64>> {
-    if norms.iter().all(|norm| norm.is_finite()) {
-        return Ok(norms);
-    }
-    check_finite(operand, matrix, Shape::Matrix)?;
-    Err(overflow::<f64>("a norm of the input", Position::Whole))
-}
-
-/// The factor `s` of each right-hand side.
-pub(super) fn target_scales<T: Element>(b: MatrixRef<'_, T>) -> Result<Vec<T>> {
-    let scale = |norm: f64| if norm == 0.0 { T::ONE } else { scale_for(norm) };
-    Ok(column_norms("b", b)?.into_iter().map(scale).collect())
-}
-
-pub(super) fn scale_rows<T: Real>(matrix: &mut DMatrix<T>, scales: &[T]) {
-    for column in matrix.as_mut_slice().chunks_mut(scales.len().max(1)) {
-        column.iter_mut().zip(scales).for_each(|(value, scale)| *value *= *scale);
-    }
-}
-
-/// `matrix` in `f64`.
-pub(super) fn widen<T: Real>(matrix: &DMatrix<T>) -> DMatrix<f64> {
-    matrix.map(|value| value.widen())
 }

@@ -2,13 +2,15 @@
 
 use std::fmt;
 
-use crate::data::overflow;
-use crate::error::{Position, Result};
+use crate::data::{Shape, check_finite, overflow};
+use crate::error::{Position, Result, check_size};
+use crate::kernel::linalg::image;
 use crate::kernel::vector::first_non_finite;
+use crate::kernel::{Element, MatrixRef, precompiled};
 use crate::real::Real;
 
-/// How a least-squares problem was solved. All but [`SketchAndSolve`](Self::SketchAndSolve) give
-/// full precision.
+/// How a least-squares problem was solved. Unless an accuracy or a sketch was given,
+/// each gives full precision.
 ///
 /// ```
 /// use randsketch::{lsq::{LeastSquares, Method}, nalgebra::DMatrix};
@@ -31,6 +33,16 @@ pub enum Method {
     /// From the sketched problem. Under an accuracy, a step or two on `A` may follow, until the
     /// promise is seen to hold.
     SketchAndSolve,
+    /// By conjugate gradients on a sparse `A`, with no dense factor. With a ridge and an accuracy, it
+    /// stops once the promise is seen to hold.
+    ConjugateGradients,
+}
+
+/// The rank of `A`, or a bound on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Rank {
+    Known(usize),
+    AtMost(usize),
 }
 
 /// The answer for one right-hand side.
@@ -48,8 +60,9 @@ pub enum Method {
 #[derive(Clone, PartialEq)]
 pub struct Solution<T: Real> {
     pub(super) coefficients: Vec<T>,
+    pub(super) intercept: T,
     pub(super) residual_norm: f64,
-    pub(super) rank: usize,
+    pub(super) rank: Rank,
     pub(super) iterations: usize,
     pub(super) method: Method,
 }
@@ -65,17 +78,44 @@ impl<T: Real> Solution<T> {
         self.coefficients
     }
 
-    /// `‖A x - b‖`, without any ridge term. An [`Accumulator`](super::Accumulator) no longer has the
-    /// rows, and gives an estimate.
+    /// The constant term, which is 0 unless an [`intercept`](super::LeastSquares::intercept) was fitted.
+    pub fn intercept(&self) -> T {
+        self.intercept
+    }
+
+    /// `A x` plus the intercept, for each row of `a`.
+    ///
+    /// # Errors
+    /// If `a` has another number of columns, if an entry is not finite, or if a prediction overflows.
+    pub fn predict<'a>(&self, a: impl Into<MatrixRef<'a, T>>) -> Result<Vec<T>> {
+        predict(self, a.into())
+    }
+
+    /// The root of the sum of the squared residuals, each times its weight, without any ridge term. An
+    /// [`Accumulator`](super::Accumulator) no longer has the rows, and gives an estimate.
     pub fn residual_norm(&self) -> f64 {
         self.residual_norm
     }
 
-    /// The numerical rank of `A`. Columns of a tall `A` are scaled to equal norms first, so their
-    /// units do not matter. A ridge penalty above rounding makes the rank full. With your own
+    /// The numerical rank of `A`, as [`rank_tolerance`](super::LeastSquares::rank_tolerance) defines
+    /// it, or an upper bound where [`known_rank`](Self::known_rank) has none.
+    ///
+    /// With an intercept it is the rank of the centred columns, so the intercept is not counted. A ridge
+    /// penalty above rounding makes the rank full. With your own
     /// [`sketch`](super::LeastSquares::sketch), or an accumulator, it is the rank of the sketched `A`.
     pub fn rank(&self) -> usize {
-        self.rank
+        let (Rank::Known(rank) | Rank::AtMost(rank)) = self.rank;
+        rank
+    }
+
+    /// The rank, unless it was left unknown. That happens only for a sparse `A` that is too large to
+    /// factor within the [`Limits`](crate::Limits), and has many dependences or a singular value near
+    /// the tolerance. The coefficients are still those of least norm.
+    pub fn known_rank(&self) -> Option<usize> {
+        match self.rank {
+            Rank::Known(rank) => Some(rank),
+            Rank::AtMost(_) => None,
+        }
     }
 
     /// The conjugate-gradient steps that led to this answer, each of them one pass over `A`.
@@ -93,6 +133,9 @@ impl<T: Real> Solution<T> {
         if let Some(index) = first_non_finite(&self.coefficients) {
             return Err(overflow::<T>("the solution", Position::Coordinate(index)));
         }
+        if !self.intercept.is_finite() {
+            return Err(overflow::<T>("the intercept", Position::Whole));
+        }
         if !self.residual_norm.is_finite() {
             return Err(overflow::<T>("the residual", Position::Whole));
         }
@@ -100,12 +143,28 @@ impl<T: Real> Solution<T> {
     }
 }
 
+precompiled! {
+    fn predict<T>(solution: &Solution<T>, a: MatrixRef<'_, T>) -> Result<Vec<T>> = predict_body;
+}
+
+fn predict_body<T: Element>(solution: &Solution<T>, a: MatrixRef<'_, T>) -> Result<Vec<T>> {
+    let what = "the number of columns of A (one for each coefficient)";
+    check_size(what, solution.coefficients.len(), a.ncols())?;
+    let x: Vec<f64> = solution.coefficients.iter().map(|value| value.widen()).collect();
+    let add_intercept = |value: f64| T::narrow(value + solution.intercept.widen());
+    let predictions: Vec<T> = image(a.into(), &x)?.into_iter().map(add_intercept).collect();
+    let Some(row) = first_non_finite(&predictions) else { return Ok(predictions) };
+    check_finite("A", a, Shape::Matrix)?;
+    Err(overflow::<T>("the prediction", Position::Coordinate(row)))
+}
+
 impl<T: Real> fmt::Debug for Solution<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let bound = if self.known_rank().is_some() { "" } else { "at most " };
         f.debug_struct("Solution")
             .field("unknowns", &self.coefficients.len())
             .field("residual_norm", &self.residual_norm)
-            .field("rank", &self.rank)
+            .field("rank", &format_args!("{bound}{}", self.rank()))
             .field("iterations", &self.iterations)
             .field("method", &self.method)
             .finish_non_exhaustive()

@@ -1,20 +1,24 @@
 //! From the options to an answer: check, then try each route until one succeeds.
 
-use super::iterate::{Goal, iterate};
+use super::answer::{Answer, Fit};
+use super::direct::{self, Original};
+use super::iterate::iterate;
+use super::model::Model;
 use super::plan::{Route, routes};
-use super::problem::{Fit, Problem, column_norms, damping_of, target_scales};
-use super::{LeastSquares, Method, Solution, direct, wide};
+use super::problem::Problem;
+use super::sketched::{self, sketch_seed};
+use super::solution::{Method, Solution};
+use super::stopping::Goal;
+use super::{LeastSquares, sparse, wide};
 use crate::data::{Shape, check_finite};
 use crate::error::{Error, Result, check_positive, check_size};
-use crate::kernel::linalg::Scaled;
+use crate::kernel::linalg::{Design, stored};
 use crate::kernel::{Element, MatrixRef, precompiled};
 use crate::limits::Limits;
-use crate::progress::{Observer, Stage};
-use crate::random::{Purpose, Stream};
 use crate::real::Real;
-use crate::sketch::{LinearSketch, SparseSign, sketch_columns};
+use crate::sketch::SparseSign;
 
-pub(super) const SKETCH: Purpose = Purpose::new("least squares sketch");
+const ADVICE: &str = "pass larger Limits";
 
 precompiled! {
     pub(super) fn solve<T>(options: &LeastSquares<T>, a: MatrixRef<'_, T>, b: MatrixRef<'_, T>, limits: Limits) -> Result<Vec<Solution<T>>> = solve_body;
@@ -27,53 +31,95 @@ fn solve_body<T: Element>(
     limits: Limits,
 ) -> Result<Vec<Solution<T>>> {
     check(options, a, b, limits)?;
-    let damping = damping_of::<T>(options.ridge)?;
+    let can_factor = check_memory(options, a, b.ncols(), limits)?;
     if b.ncols() == 0 {
         return check_finite("A", a, Shape::Matrix).map(|()| Vec::new());
     }
-    let (scales, observer) = (target_scales(b)?, &options.observer);
-    let problem = Problem { a, b: Scaled { matrix: b, scales: &scales }, damping, terms: 1.0 };
-    if a.nrows() < a.ncols() {
-        return wide::solve(&problem, observer);
+    let model = Model::new(&options.objective, a, b)?;
+    let problem = model.problem();
+    if let Some((answer, method)) = with_callers_sketch(options, &problem)? {
+        return model.solutions(&answer, method);
     }
-    if a.nrows() > a.ncols() {
-        if let Some(sketch) = &options.sketch {
-            // A sketch may skip entries.
-            check_finite("A", a, Shape::Matrix)?;
-            let fit = solve_sketched(&problem, sketch.as_ref(), observer)?;
-            return problem
-                .finish(Fit { squares: None, iterations: 0, ..fit }, Method::SketchAndSolve);
-        }
-        if let Some(sketch) = &options.preconditioner
-            && let Some(fit) =
-                sketch_and_iterate(&problem, sketch.as_ref(), Goal::Rounding, observer)?
-        {
-            return problem.finish(fit, Method::SketchAndPrecondition);
+    let mut sketches = 0..;
+    for route in routes(&problem, options.accuracy, can_factor, limits) {
+        // The numbering of the sketches is part of what a seed means.
+        let attempt = if matches!(route, Route::Iterative(_)) { None } else { sketches.next() };
+        if let Some(answer) = follow(route, attempt.unwrap_or(0), options, &problem, limits)? {
+            return model.solutions(&answer, route.method());
         }
     }
-    for (attempt, route) in (0..).zip(routes(&problem, options.accuracy, limits)) {
-        let (fit, method) = match route {
-            Route::Cholesky => (direct::cholesky(&problem, observer)?, Method::Cholesky),
-            Route::Sketch { rows, nonzeros, goal } => {
-                let seed = sketch_seed(options.seed, attempt);
-                let sketch = SparseSign::with_nonzeros(a.nrows(), rows, nonzeros, seed)?;
-                let method = match goal {
-                    Goal::Rounding => Method::SketchAndPrecondition,
-                    Goal::Share(_) => Method::SketchAndSolve,
-                };
-                (sketch_and_iterate(&problem, &sketch, goal, observer)?, method)
-            }
-        };
-        if let Some(fit) = fit {
-            return problem.finish(fit, method);
-        }
-    }
-    problem.finish(direct::qr(&problem, observer)?, Method::Qr)
+    let what = if can_factor {
+        "the least-squares answer, checked against A,"
+    } else {
+        "the iteration on a sparse A that is too large to factor within the Limits"
+    };
+    Err(Error::NotConverged { what })
 }
 
-/// A seed that is unrelated to any sketch that the caller made from the same one.
-pub(super) fn sketch_seed(seed: u64, attempt: u64) -> u64 {
-    Stream::new(seed, SKETCH, attempt).word()
+/// The answer from the caller's sketch or preconditioner, if there is one and it serves.
+fn with_callers_sketch<T: Element>(
+    options: &LeastSquares<T>,
+    problem: &Problem<'_, T>,
+) -> Result<Option<(Answer, Method)>> {
+    let observer = &options.observer;
+    let (fit, method) = match (&options.sketch, &options.preconditioner) {
+        _ if problem.a.nrows() <= problem.a.ncols() => return Ok(None),
+        (Some(sketch), _) => {
+            // A sketch may skip entries.
+            check_finite("A", problem.a.matrix, Shape::Matrix)?;
+            (Some(sketched::solve(problem, sketch.as_ref(), observer)?), Method::SketchAndSolve)
+        }
+        (_, Some(sketch)) => (
+            sketched::solve_and_iterate(problem, sketch.as_ref(), Goal::Rounding, observer)?,
+            Method::SketchAndPrecondition,
+        ),
+        (None, None) => return Ok(None),
+    };
+    Ok(finish(fit, problem)?.map(|answer| (answer, method)))
+}
+
+/// The answer by one route, if it gets there.
+fn follow<T: Element>(
+    route: Route,
+    attempt: u64,
+    options: &LeastSquares<T>,
+    problem: &Problem<'_, T>,
+    limits: Limits,
+) -> Result<Option<Answer>> {
+    let (observer, original) = (&options.observer, Original::of(problem));
+    match route {
+        Route::Iterative(allowance) => {
+            let request = sparse::Request {
+                accuracy: options.accuracy,
+                seed: options.seed,
+                allowance,
+                limits,
+                observer,
+            };
+            sparse::solve(problem, request)
+        }
+        Route::Cholesky => {
+            finish(direct::cholesky(problem, original.uncertainty, observer)?, problem)
+        }
+        Route::Sketch { rows, nonzeros, goal } => {
+            let seed = sketch_seed(options.seed, attempt);
+            let sketch = SparseSign::with_nonzeros(problem.a.nrows(), rows, nonzeros, seed)?;
+            finish(sketched::solve_and_iterate(problem, &sketch, goal, observer)?, problem)
+        }
+        Route::Qr if problem.a.nrows() < problem.a.ncols() => wide::solve(problem, observer),
+        Route::Qr => {
+            let mut fit = direct::qr(problem, original, observer)?;
+            // Refinement finds a direction that is as small as the factor's rounding, if anything can.
+            if fit.factored.is_marginal {
+                iterate(problem, &mut fit, Goal::Rounding, observer)?;
+            }
+            fit.finish(problem)
+        }
+    }
+}
+
+fn finish<T: Element>(fit: Option<Fit>, problem: &Problem<'_, T>) -> Result<Option<Answer>> {
+    fit.map_or(Ok(None), |fit| fit.finish(problem))
 }
 
 fn check<T: Real>(
@@ -82,7 +128,6 @@ fn check<T: Real>(
     b: MatrixRef<'_, T>,
     limits: Limits,
 ) -> Result<()> {
-    const ADVICE: &str = "pass larger Limits";
     let mut chosen = [
         options.accuracy.is_some().then_some("an accuracy"),
         options.sketch.is_some().then_some("a sketch"),
@@ -112,54 +157,30 @@ fn check<T: Real>(
             limits.check_matrix::<T>("a sketch", sketch.output_dim(), width, ADVICE)?;
         }
     }
+    options.objective.check::<T>(rows)
+}
+
+/// Whether a dense factor is within the limits. If it is not, only a sparse `A` can be solved.
+fn check_memory<T: Element>(
+    options: &LeastSquares<T>,
+    a: MatrixRef<'_, T>,
+    sides: usize,
+    limits: Limits,
+) -> Result<bool> {
+    /// The vectors, with a value for each column, that the iteration holds at once.
+    const VECTORS: usize = 24;
+    let (rows, unknowns) = (a.nrows(), a.ncols());
     let height =
         if rows < unknowns { wide::group_size(rows, unknowns).saturating_mul(2) } else { unknowns };
-    limits.check_matrix::<T>("a factorisation", height, rows.min(unknowns), ADVICE)?;
-    limits.check_matrix::<T>("a solution", unknowns, b.ncols(), ADVICE)
-}
-
-/// Minimises `‖S (A x - b)‖`.
-fn solve_sketched<T: Element>(
-    problem: &Problem<'_, T>,
-    sketch: &dyn LinearSketch<T>,
-    observer: &Observer,
-) -> Result<Fit<T>> {
-    observer.report(Stage::Sketching, 0, 1)?;
-    let (a, b) = (sketch_columns(sketch, problem.a)?, sketch_columns(sketch, problem.b.matrix)?);
-    let sketched = Problem {
-        a: (&a).into(),
-        b: Scaled { matrix: (&b).into(), ..problem.b },
-        terms: 8.0 * problem.a.nrows() as f64 / a.nrows() as f64,
-        ..*problem
-    };
-    direct::solve(&sketched, observer)
-}
-
-/// Starts from the sketched answer and iterates on `A`. There is no fit if the sketch proves poor.
-fn sketch_and_iterate<T: Element>(
-    problem: &Problem<'_, T>,
-    sketch: &dyn LinearSketch<T>,
-    goal: Goal,
-    observer: &Observer,
-) -> Result<Option<Fit<T>>> {
-    let Fit { factor, x, .. } = match solve_sketched(problem, sketch, observer) {
-        // The sketch cannot name the operand, and QR may still cope with values this large.
-        Err(Error::NonFinite { .. } | Error::Overflow { .. }) => {
-            return check_finite("A", problem.a, Shape::Matrix).map(|()| None);
-        }
-        outcome => outcome?,
-    };
-    // The iteration never leaves the sketch's row space, so it would not notice a lost direction.
-    if factor.empty_columns().next().is_some() {
-        let norms = column_norms("A", problem.a)?;
-        if factor.empty_columns().any(|column| norms[column] != 0.0) {
-            return Ok(None);
-        }
+    let factor = limits.check_matrix::<T>("a factorisation", height, rows.min(unknowns), ADVICE);
+    let can_factor = factor.is_ok();
+    if !Design::from(a).is_sparse() || options.sketch.is_some() && rows > unknowns {
+        factor?;
     }
-    if let Some(null_space) = factor.null_space()
-        && !null_space.holds_for(problem, factor.scales())?
-    {
-        return Ok(None);
+    limits.check_matrix::<T>("a solution", unknowns, sides, ADVICE)?;
+    // Up to the number of entries, that memory is in proportion to the data in hand.
+    if !can_factor && unknowns as f64 > stored(a) {
+        limits.check_matrix::<f64>("the iteration's state", unknowns, VECTORS, ADVICE)?;
     }
-    iterate(problem, factor, x, goal, observer)
+    Ok(can_factor)
 }

@@ -1,23 +1,29 @@
-//! The answer of least norm when there are more unknowns than equations.
+//! The answer of least norm when there are more unknowns than equations, by a dense factor.
 //!
 //! With `Aᵀ = Q R` it is `Q R⁻ᵀ b`. Keeping `Q` would take as much memory as `A`, so a very wide `A`
 //! is factored in groups of columns, and each group is factored again when its `Q` is needed.
+//!
+//! A ridge is the same as one further unknown for each equation, with the damping as its weight.
+//! Centred equations sum to zero, so with an intercept a constant column makes them independent again.
+//! It is orthogonal to the other columns and to `b`, and changes no coefficient.
+
+use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::direct::cutoff;
-use super::factor::{Columns, is_clearly_regular};
-use super::problem::{Problem, checked_norms, scale_rows, widen};
-use super::{Method, Solution};
+use super::answer::{Answer, stationary_misfits};
+use super::condition::is_clearly_regular;
+use super::problem::{Problem, System};
+use super::rank::{RankTest, Uncertainty};
+use super::scaling::{Columns, all_finite, divide_rows, length, reciprocals, round_to, scale_rows};
+use super::solution::Rank;
 use crate::error::Result;
 use crate::kernel::linalg::{
-    Reflections, Scaled, Svd, column, norm, product, row_norms, solve_upper_transposed, to_dense,
-    zeros,
+    Design, Precision, Reflections, Scaled, Svd, column, column_norms, norm, scale_for,
+    solve_upper_transposed, zeros,
 };
-use crate::kernel::{Element, parallel};
+use crate::kernel::{Element, MatrixRef, parallel};
 use crate::progress::{Observer, Stage};
-
-const WHAT: &str = "the factorisation";
 
 /// The columns in a group: as many as the groups' triangles have rows together.
 pub(super) fn group_size(rows: usize, columns: usize) -> usize {
@@ -25,88 +31,256 @@ pub(super) fn group_size(rows: usize, columns: usize) -> usize {
     if columns / 4 <= rows || columns <= 1_024 { columns } else { balanced.max(1_024) }
 }
 
+/// There is no answer if none passes its check.
 pub(super) fn solve<T: Element>(
     problem: &Problem<'_, T>,
     observer: &Observer,
-) -> Result<Vec<Solution<T>>> {
-    let (rows, unknowns) = (problem.a.nrows(), problem.a.ncols());
-    let norms = checked_norms("A", problem.a, row_norms(problem.a)?)?;
-    let equations = Columns::<T>::new(&norms, problem.damping);
-    let turned = Scaled { matrix: problem.a.transpose(), scales: &equations.scales };
-    let b = to_dense("the right-hand sides", problem.b.matrix)?;
-    let groups: Vec<_> = parallel::blocks(unknowns, group_size(rows, unknowns)).collect();
-    let factor = |step: usize| {
-        observer.report(Stage::Factoring, step, 2 * groups.len())?;
-        Reflections::factor(turned, groups[step % groups.len()].clone())
+) -> Result<Option<Answer>> {
+    let equations = Equations::factor(problem, None, problem.damping, observer)?;
+    let b = problem.b.to_dense("the right-hand sides")?;
+    let (y, rank) = shortest(problem, &equations, &b, observer)?;
+    // In scaled units the residual is at most that of an answer of zeros.
+    let is_sound = |answer: &Answer| {
+        (0..b.ncols()).all(|side| answer.misfits[side].sqrt() <= 1.01 * norm(column(&b, side)))
     };
-
-    // A ridge is the same as one further unknown for each equation, with the damping as its weight.
-    let damped = problem.damping > 0.0;
-    let mut stack = zeros(WHAT, (groups.len() + usize::from(damped)) * rows, rows)?;
-    let mut only = None;
-    for group in 0..groups.len() {
-        let (reflections, upper) = factor(group)?;
-        stack.rows_mut(group * rows, rows).copy_from(&upper);
-        only = (groups.len() == 1).then_some(reflections);
+    if let Some(answer) = equations.answer(problem, y, rank, observer)?.filter(is_sound) {
+        return Ok(Some(answer));
     }
-    if damped {
-        stack
-            .rows_mut(groups.len() * rows, rows)
-            .set_partial_diagonal(equations.diagonal.iter().copied());
-    }
-    let (shares, rank) = if stack.is_square() {
-        solve_triangle(&stack, &equations.scales, &b)?
-    } else {
-        let whole = Scaled { matrix: (&stack).into(), scales: &vec![T::ONE; rows] };
-        let (reflections, upper) = Reflections::factor(whole, 0..stack.nrows())?;
-        let (shares, rank) = solve_triangle(&upper, &equations.scales, &b)?;
-        (reflections.apply(shares)?, rank)
-    };
-    let mut x = zeros("the solution", unknowns, b.ncols())?;
-    for (group, columns) in groups.iter().enumerate() {
-        let reflections = match only.take() {
-            Some(reflections) => reflections,
-            None => factor(groups.len() + group)?.0,
-        };
-        let part = reflections.apply(shares.rows(group * rows, rows).into_owned())?;
-        x.rows_mut(columns.start, columns.len()).copy_from(&part);
-    }
-
-    let residuals = product(problem.a, &x)? - b;
-    let solution = |side| {
-        Solution {
-            coefficients: column(&x, side).to_vec(),
-            residual_norm: norm(column(&residuals, side)),
-            rank: if damped && rank == rows { unknowns } else { rank },
-            iterations: 0,
-            method: Method::Qr,
-        }
-        .checked()
-    };
-    (0..x.ncols()).map(solution).collect()
+    // The scales are beyond what one factor can hold, and only the larger equations can be met.
+    let mut lower = equations.upper.transpose();
+    let unit =
+        equations.rows.scales.iter().copied().filter(|scale| *scale > 0.0).fold(f64::MAX, f64::min);
+    scale_rows(
+        &mut lower,
+        &reciprocals(&equations.rows.scales).iter().map(|size| size * unit).collect::<Vec<_>>(),
+    );
+    let svd = Svd::of(&lower)?;
+    let rank = svd.rank(equations.uncertainty().ceiling(problem.tolerance));
+    equations.answer(problem, svd.solve(rank, &b)? * (unit / equations.common), rank, observer)
 }
 
-/// The shortest `y` that minimises `‖D⁻¹ Rᵀ y - b‖`, and the rank.
-fn solve_triangle<T: Element>(
-    upper: &DMatrix<T>,
-    scales: &[T],
-    b: &DMatrix<T>,
-) -> Result<(DMatrix<T>, usize)> {
-    let cutoff = cutoff::<T>(1.0);
-    if is_clearly_regular(upper, cutoff)? {
-        let mut y = b.clone();
-        scale_rows(&mut y, scales);
-        solve_upper_transposed(upper, &mut y);
-        return Ok((y, upper.nrows()));
+/// The shortest `y` that minimises `‖D⁻¹ Rᵀ y - b‖`, in the common scale, and the rank of `R`.
+fn shortest<T: Element>(
+    problem: &Problem<'_, T>,
+    equations: &Equations<'_, T>,
+    b: &DMatrix<f64>,
+    observer: &Observer,
+) -> Result<(DMatrix<f64>, usize)> {
+    let (mut b, mut is_redundant) = (b.clone(), vec![false; b.nrows()]);
+    if !is_clearly_regular(
+        &equations.upper,
+        &equations.rows,
+        equations.uncertainty().ceiling(problem.tolerance),
+    )? {
+        // One large column makes the equations look alike, but does not make them dependent.
+        let balance = Balance::of(problem)?;
+        let balanced = balance
+            .as_ref()
+            .map(|balance| {
+                Equations::factor(problem, Some(&balance.scales), balance.damping, observer)
+            })
+            .transpose()?;
+        let judged = balanced.as_ref().unwrap_or(equations);
+        let test = RankTest {
+            system: judged.system(),
+            columns: &judged.rows,
+            tolerance: problem.tolerance,
+            uncertainty: judged.uncertainty(),
+        };
+        let (factored, _) = test.reveal(judged.upper.clone(), DMatrix::zeros(b.nrows(), 0))?;
+        // Dependent equations may conflict. Once `b` is projected on the range, some can go.
+        if let Some(null_space) = factored.null_space {
+            divide_rows(&mut b, &judged.rows.scales);
+            null_space.minimise_norm(&judged.rows, &mut b)?;
+            scale_rows(&mut b, &judged.rows.scales);
+            is_redundant = null_space.redundant(&judged.rows);
+        }
     }
-    // The equations may now conflict, so their own scales count. One common unit keeps the range.
-    let scales = || scales.iter().map(|scale| scale.widen());
-    let unit = scales().filter(|scale| *scale > 0.0).reduce(f64::min).unwrap_or(1.0);
-    let weights: Vec<f64> =
-        scales().map(|scale| if scale > 0.0 { unit / scale } else { 0.0 }).collect();
-    let mut lower = widen(upper).transpose();
-    scale_rows(&mut lower, &weights);
-    let svd = Svd::of(&lower)?;
-    let rank = svd.rank(cutoff);
-    Ok((svd.solve(rank, &(widen(b) * unit))?.map(T::narrow), rank))
+    scale_rows(&mut b, &equations.relative_scales());
+    let kept: Vec<usize> = (0..b.nrows()).filter(|row| !is_redundant[*row]).collect();
+    let rank = kept.iter().filter(|row| equations.rows.scales[**row] != 0.0).count();
+    if kept.len() == b.nrows() {
+        solve_upper_transposed(&equations.upper, &mut b);
+        return Ok((b, rank));
+    }
+    let (reflections, upper) = factor_whole(&equations.upper.select_columns(&kept))?;
+    let mut y = b.select_rows(&kept);
+    solve_upper_transposed(&upper, &mut y);
+    Ok((reflections.apply(y)?, rank))
+}
+
+fn factor_whole(matrix: &DMatrix<f64>) -> Result<(Reflections, DMatrix<f64>)> {
+    let whole =
+        Scaled { design: MatrixRef::from(matrix).into(), scales: &vec![1.0; matrix.ncols()] };
+    Reflections::factor(whole, 0..matrix.nrows())
+}
+
+/// Factors that give the columns of `A` equal norms, for judging its rank.
+struct Balance {
+    scales: Vec<f64>,
+    /// The damping, as a column of median norm sees it.
+    damping: f64,
+}
+
+impl Balance {
+    /// There is none if the norms are alike already.
+    fn of<T: Element>(problem: &Problem<'_, T>) -> Result<Option<Self>> {
+        const ALIKE: f64 = 64.0;
+        let columns = Columns::new(&problem.norms()?, problem.offsets(), 0.0, problem.tolerance);
+        let scales: Vec<f64> =
+            columns.scales.iter().zip(&columns.units).map(|(scale, unit)| scale * unit).collect();
+        let sorted = ascending_positive(&scales);
+        let is_spread =
+            sorted.first().zip(sorted.last()).is_some_and(|(least, most)| *most > ALIKE * least);
+        Ok(is_spread.then(|| Self {
+            damping: (problem.damping * sorted[sorted.len() / 2]).min(f64::MAX),
+            scales,
+        }))
+    }
+}
+
+fn ascending_positive(values: &[f64]) -> Vec<f64> {
+    let mut sorted: Vec<f64> = values.iter().copied().filter(|value| *value > 0.0).collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    sorted
+}
+
+/// The QR factorisation of the scaled `Aᵀ`, whose columns are the equations.
+struct Equations<'a, T: Element> {
+    transposed: Design<'a, T>,
+    /// The scaling of the weighted equations.
+    rows: Columns,
+    /// Each equation's scale times the root of its weight.
+    factors: Vec<f64>,
+    /// The constant column of an intercept, scaled.
+    border: Option<Vec<f64>>,
+    /// The Frobenius norm of `A`, or more.
+    size: f64,
+    /// The scale for that norm, in which the unknowns are measured.
+    common: f64,
+    groups: Vec<Range<usize>>,
+    /// The `Q` of the only group.
+    only: Option<Reflections>,
+    /// The `Q` of the groups' triangles, the ridge and the border, if there is more than one triangle.
+    stacked: Option<Reflections>,
+    upper: DMatrix<f64>,
+}
+
+impl<'a, T: Element> Equations<'a, T> {
+    /// Factors `A`, with its columns times `column_scales`.
+    fn factor(
+        problem: &Problem<'a, T>,
+        column_scales: Option<&'a [f64]>,
+        damping: f64,
+        observer: &Observer,
+    ) -> Result<Self> {
+        let (a, len) = (problem.a, problem.a.nrows());
+        let transposed = a.transpose(column_scales);
+        let norms = all_finite("A", a.matrix, column_norms(transposed)?)?;
+        // With a constant as large as the means, the equations are as alike as before centring.
+        let constant = a.column_means().map(|means| {
+            let means: Vec<f64> = means
+                .iter()
+                .enumerate()
+                .map(|(column, mean)| mean * transposed.root(column))
+                .collect();
+            let sorted = ascending_positive(&norms);
+            length(norm(&means), sorted.get(sorted.len() / 2).copied().unwrap_or(f64::MIN_POSITIVE))
+        });
+        let norms: Vec<f64> =
+            (0..len).map(|row| a.root(row) * length(norms[row], constant.unwrap_or(0.0))).collect();
+        let rows = Columns::new(&norms, None, damping, 0.0);
+        let factors: Vec<f64> = (0..len).map(|row| a.root(row) * rows.scales[row]).collect();
+        let border: Option<Vec<f64>> =
+            constant.map(|constant| factors.iter().map(|factor| constant * factor).collect());
+
+        let groups: Vec<_> = parallel::blocks(a.ncols(), group_size(len, a.ncols())).collect();
+        let diagonal = if rows.diagonal.iter().any(|value| *value != 0.0) { len } else { 0 };
+        let below = groups.len() * len;
+        let mut stack =
+            zeros("the factorisation", below + diagonal + usize::from(border.is_some()), len)?;
+        let mut only = None;
+        for (index, group) in groups.iter().enumerate() {
+            observer.report(Stage::Factoring, index, 2 * groups.len())?;
+            let (reflections, upper) = Reflections::factor(
+                Scaled { design: transposed, scales: &factors },
+                group.clone(),
+            )?;
+            stack.rows_mut(index * len, len).copy_from(&upper);
+            only = (groups.len() == 1 && column_scales.is_none()).then_some(reflections);
+        }
+        stack.rows_mut(below, diagonal).set_partial_diagonal(rows.diagonal.iter().copied());
+        if let Some(border) = &border {
+            stack.row_mut(below + diagonal).copy_from_slice(border);
+        }
+        let (stacked, upper) = if stack.is_square() {
+            (None, stack)
+        } else {
+            factor_whole(&stack).map(|(reflections, upper)| (Some(reflections), upper))?
+        };
+        let size = norm(&norms).min(f64::MAX);
+        let common = scale_for(length(size, damping).max(f64::MIN_POSITIVE));
+        Ok(Self { transposed, rows, factors, border, size, common, groups, only, stacked, upper })
+    }
+
+    fn system(&self) -> System<'_, T> {
+        let a = Scaled { design: self.transposed, scales: &self.factors };
+        System {
+            a,
+            diagonal: &self.rows.diagonal,
+            border: self.border.as_deref(),
+            precision: Precision::Double,
+        }
+    }
+
+    fn relative_scales(&self) -> Vec<f64> {
+        self.rows.scales.iter().map(|scale| scale / self.common).collect()
+    }
+
+    fn uncertainty(&self) -> Uncertainty {
+        Uncertainty::of_qr(self.transposed.nrows())
+    }
+
+    /// `Q y`, if it passes its check. `rank` is that of the factor.
+    fn answer(
+        &self,
+        problem: &Problem<'_, T>,
+        y: DMatrix<f64>,
+        rank: usize,
+        observer: &Observer,
+    ) -> Result<Option<Answer>> {
+        let (len, unknowns, count) = (y.nrows(), problem.a.ncols(), self.groups.len());
+        let mut x = zeros("the solution", unknowns, y.ncols())?;
+        let shares = match &self.stacked {
+            Some(reflections) => reflections.apply(y)?,
+            None => y,
+        };
+        for (index, group) in self.groups.iter().enumerate() {
+            let share = shares.rows(index * len, len).into_owned();
+            let part = match &self.only {
+                Some(reflections) => reflections.apply(share)?,
+                None => {
+                    observer.report(Stage::Factoring, count + index, 2 * count)?;
+                    Reflections::factor(self.system().a, group.clone())?.0.apply(share)?
+                }
+            };
+            x.rows_mut(group.start, group.len()).copy_from(&part);
+        }
+        let columns = Columns::uniform(unknowns, self.size, problem.damping);
+        round_to::<T>(&mut x);
+        let is_full = problem.damping > 0.0 && rank == len;
+        let rank = Rank::Known(if is_full {
+            unknowns
+        } else {
+            rank.saturating_sub(usize::from(self.border.is_some()))
+        });
+        let misfits = stationary_misfits(problem, &columns, &x)?;
+        Ok(misfits.map(|misfits| Answer {
+            x,
+            scales: columns.scales,
+            misfits,
+            rank,
+            iterations: 0,
+        }))
+    }
 }

@@ -323,8 +323,11 @@ fn wrong_shapes_and_options_are_named() {
         new().solve_with_limits(&a, &b, Limits::new(100)),
         &["5 x 5 f64", "limit of 100"],
     );
-    let huge = CsrMatrix::zeros(200_000, 100_000);
-    assert_refused(new().solve(&huge, &vec![0.0; 200_000]), &["100000 x 100000", "limit"]);
+    let huge = CsrMatrix::zeros(100, 100_000_000);
+    assert_refused(
+        new().solve_with_limits(&huge, &b, Limits::new(1 << 20)),
+        &["100000000 x 1 f64", "limit"],
+    );
 }
 
 #[test]

@@ -174,6 +174,8 @@ fn sets() -> Result<Vec<Kind>> {
 fn fitted() -> Result<Vec<Kind>> {
     let mut accumulator = Accumulator::<f64>::new(2, Accuracy::new(0.5, 0.2)?, SEED)?;
     accumulator.add(0, &points(200, 2), points(200, 1).as_slice())?;
+    let mut single = Accumulator::<f32>::new(2, Accuracy::new(0.5, 0.2)?, SEED)?;
+    single.add(0, &points(200, 2), points(200, 1).as_slice())?;
     [
         kind(
             "clustering",
@@ -192,6 +194,10 @@ fn fitted() -> Result<Vec<Kind>> {
         kind("accumulator", accumulator, |mut accumulator| {
             accumulator.add(200, &points(10, 2), &[1.0; 10])?;
             Ok(accumulator.solve()?.into_coefficients())
+        }),
+        kind("accumulator-f32", single, |mut accumulator| {
+            accumulator.add(200, &points(10, 2), &[1.0; 10])?;
+            Ok(floats(accumulator.solve()?.coefficients()))
         }),
     ]
     .into_iter()

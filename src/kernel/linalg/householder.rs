@@ -17,14 +17,11 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use fearless_simd::prelude::*;
 use nalgebra::DMatrix;
 
-use super::{Order, run_mut, view_mut, zeros};
+use super::{Scaled, run_mut, view_mut, zeros};
 use crate::error::Result;
 use crate::kernel::dense::{Write, multiply, view_of};
 use crate::kernel::vector::{add_scaled_in, dot_in};
-use crate::kernel::{
-    Aligned, Element, Layout, MatrixRef, View, ViewMut, parallel, sparse_row, sparse_row_within,
-    with_simd,
-};
+use crate::kernel::{Aligned, Element, View, ViewMut, parallel, with_simd};
 
 /// The rows of one block.
 const HEIGHT: usize = 1_024;
@@ -36,60 +33,15 @@ const LEAF: usize = 16;
 const TILE: usize = 96;
 const WHAT: &str = "the QR factorisation";
 
-/// A matrix with a factor for each column, which brings its norm near 1 or below.
-#[derive(Clone, Copy)]
-pub(crate) struct Scaled<'a, T: Element> {
-    pub(crate) matrix: MatrixRef<'a, T>,
-    pub(crate) scales: &'a [T],
-}
-
-impl<T: Element> Scaled<'_, T> {
-    /// Writes the given rows over the column-major `target`.
-    pub(super) fn load(self, rows: Range<usize>, mut target: ViewMut<'_, T>) {
-        match self.matrix.layout() {
-            Layout::Dense(view) => {
-                let band = if Order::of(view) == Order::Columns { rows.len().max(1) } else { 32 };
-                for part in parallel::blocks(rows.len(), band) {
-                    let source = view.subrows(rows.start + part.start, part.len());
-                    let targets = target.rb_mut().get_mut(part, ..).col_iter_mut();
-                    for ((target, source), scale) in targets.zip(source.col_iter()).zip(self.scales)
-                    {
-                        faer::zip!(target, source)
-                            .for_each(|faer::unzip!(target, value)| *target = *value * *scale);
-                    }
-                }
-            }
-            Layout::SparseRows(csr) => {
-                target.fill(T::ZERO);
-                for (place, row) in rows.enumerate() {
-                    let (columns, values) = sparse_row(csr, row);
-                    for (&column, value) in columns.iter().zip(values) {
-                        target[(place, column)] = *value * self.scales[column];
-                    }
-                }
-            }
-            Layout::SparseColumns(csr) => {
-                target.fill(T::ZERO);
-                for (column, scale) in self.scales.iter().enumerate() {
-                    let (found, values) = sparse_row_within(csr, column, rows.clone());
-                    for (row, value) in found.iter().zip(values) {
-                        target[(row - rows.start, column)] = *value * *scale;
-                    }
-                }
-            }
-        }
-    }
-}
-
-/// `[R, Qᵀb]` for `a = Q R`, with as many rows as `a` has columns. Between steps, `report` is told
-/// how many rows are done.
+/// `[R, Qᵀb]` for `a = Q R`, with as many rows as `a` has columns. It is in `f64` for either
+/// `T`. Between steps, `report` is told how many rows are done.
 pub(crate) fn triangularize<T: Element>(
     a: Scaled<'_, T>,
     b: Scaled<'_, T>,
     report: impl Fn(usize) -> Result<()>,
-) -> Result<DMatrix<T>> {
-    let (rows, unknowns) = (a.matrix.nrows(), a.matrix.ncols());
-    let width = unknowns + b.matrix.ncols();
+) -> Result<DMatrix<f64>> {
+    let (rows, unknowns) = (a.design.nrows(), a.design.ncols());
+    let width = unknowns + b.design.ncols();
     // Where rows abound, lanes each factor their own share; otherwise threads share each update.
     let lanes = (rows / (8 * width).max(2 * HEIGHT)).clamp(1, if width <= 512 { 8 } else { 2 });
     let lanes = 1_usize << lanes.ilog2();
@@ -97,7 +49,7 @@ pub(crate) fn triangularize<T: Element>(
     // The padding keeps columns from sharing cache sets.
     let stride = HEIGHT.min(rows).next_multiple_of(16) + 16;
     let mut states = (0..lanes)
-        .map(|_| Ok((zeros(WHAT, unknowns, width)?, Aligned::<T>::zeroed(WHAT, stride, width)?)))
+        .map(|_| Ok((zeros(WHAT, unknowns, width)?, Aligned::<f64>::zeroed(WHAT, stride, width)?)))
         .collect::<Result<Vec<_>>>()?;
     let round = lanes * HEIGHT * ((1 << 19) / width.saturating_mul(width)).clamp(1, 64);
     for span in parallel::blocks(rows, round) {
@@ -123,8 +75,8 @@ pub(crate) fn triangularize<T: Element>(
 }
 
 /// Updates `[R, Qᵀb]` for the further rows `[diag(diagonal), 0]`.
-pub(crate) fn absorb_diagonal<T: Element>(triangle: &mut DMatrix<T>, diagonal: &[T]) -> Result<()> {
-    if diagonal.iter().all(|value| *value == T::ZERO) {
+pub(crate) fn absorb_diagonal(triangle: &mut DMatrix<f64>, diagonal: &[f64]) -> Result<()> {
+    if diagonal.iter().all(|value| *value == 0.0) {
         return Ok(());
     }
     let mut block = zeros(WHAT, triangle.nrows(), triangle.ncols())?;
@@ -134,14 +86,17 @@ pub(crate) fn absorb_diagonal<T: Element>(triangle: &mut DMatrix<T>, diagonal: &
 
 /// The `Q` of a factorisation, kept as its reflectors. As that of modified Gram-Schmidt, it solves
 /// problems stably, but is only as orthogonal as the matrix is well-conditioned.
-pub(crate) struct Reflections<T> {
-    vectors: DMatrix<T>,
-    strengths: Vec<T>,
+pub(crate) struct Reflections {
+    vectors: DMatrix<f64>,
+    strengths: Vec<f64>,
 }
 
-impl<T: Element> Reflections<T> {
+impl Reflections {
     /// The `Q` and `R` of the given rows of `matrix`, which are copied.
-    pub(crate) fn factor(matrix: Scaled<'_, T>, rows: Range<usize>) -> Result<(Self, DMatrix<T>)> {
+    pub(crate) fn factor<T: Element>(
+        matrix: Scaled<'_, T>,
+        rows: Range<usize>,
+    ) -> Result<(Self, DMatrix<f64>)> {
         let width = matrix.scales.len();
         let (mut vectors, mut upper) =
             (zeros(WHAT, rows.len(), width)?, zeros(WHAT, width, width)?);
@@ -152,7 +107,7 @@ impl<T: Element> Reflections<T> {
     }
 
     /// `Q values`.
-    pub(crate) fn apply(&self, mut values: DMatrix<T>) -> Result<DMatrix<T>> {
+    pub(crate) fn apply(&self, mut values: DMatrix<f64>) -> Result<DMatrix<f64>> {
         let mut output = zeros(WHAT, self.vectors.nrows(), values.ncols())?;
         let vectors = view_of(&self.vectors);
         reflect_back(vectors, &self.strengths, view_mut(&mut values), view_mut(&mut output))?;
@@ -332,6 +287,7 @@ impl<'a, T: Element> Panel<'a, T> {
 mod tests {
     use super::super::testing::{in_every_layout, integers};
     use super::*;
+    use crate::kernel::MatrixRef;
     use crate::kernel::testing::at_every_level;
 
     fn keeps_inner_products(rows: usize, columns: usize) {
@@ -341,8 +297,8 @@ mod tests {
         let gram = a.tr_mul(&a) / 64.0 + DMatrix::identity(columns, columns) * 9.0;
         let cross = a.tr_mul(&b) / 64.0;
         in_every_layout(&a, |matrix| {
-            let a = Scaled { matrix, scales: &scales[..columns] };
-            let b = Scaled { matrix: (&b).into(), scales: &scales[..2] };
+            let a = Scaled { design: matrix.into(), scales: &scales[..columns] };
+            let b = Scaled { design: MatrixRef::from(&b).into(), scales: &scales[..2] };
             let mut triangle = triangularize(a, b, |_| Ok(())).unwrap();
             absorb_diagonal(&mut triangle, &diagonal).unwrap();
             let upper = triangle.columns(0, columns).upper_triangle();
@@ -365,7 +321,7 @@ mod tests {
     #[test]
     fn the_reflections_rebuild_the_matrix() {
         let matrix = integers::<f64>(150, 110, 1);
-        let scaled = Scaled { matrix: (&matrix).into(), scales: &[1.0; 110] };
+        let scaled = Scaled { design: MatrixRef::from(&matrix).into(), scales: &[1.0; 110] };
         let (reflections, upper) = Reflections::factor(scaled, 10..150).unwrap();
         let error = reflections.apply(upper).unwrap() - matrix.rows(10, 140);
         assert!(error.norm() <= 1e-14 * matrix.norm());

@@ -1,7 +1,12 @@
 //! Kernels for least squares and matrix products, on matrices in any layout.
 
+mod cgls;
+mod columns;
+mod design;
 mod factor;
 mod householder;
+mod image;
+mod normal;
 mod norms;
 mod pass;
 mod product;
@@ -9,15 +14,22 @@ mod qr;
 mod select;
 mod sparse;
 mod svd;
+mod sweep;
 #[cfg(test)]
 mod testing;
 
+use std::any::Any;
+
+pub(crate) use cgls::{Cgls, Lanes, Norms};
+pub(crate) use columns::column_norms;
+pub(crate) use design::{Design, Means, PARTS, Scaled, as_double};
 pub(crate) use factor::{cholesky, solve_upper, solve_upper_transposed};
-pub(crate) use householder::{Reflections, Scaled, absorb_diagonal, triangularize};
+pub(crate) use householder::{Reflections, absorb_diagonal, triangularize};
+pub(crate) use image::image;
 use nalgebra::DMatrix;
 pub(crate) use norms::{norm, row_norms, scale_for};
-pub(crate) use pass::{Need, Pass, residual_pass};
-pub(crate) use product::{is_transpose, product, product_into, product_terms};
+pub(crate) use pass::{Need, Pass, Precision, residual_pass};
+pub(crate) use product::{is_transpose, product, product_into, product_terms, stored};
 pub(crate) use qr::Qr;
 pub(crate) use select::{Weighted, select_rows, to_dense};
 pub(crate) use svd::Svd;
@@ -34,6 +46,16 @@ pub(crate) fn zeros<T: Real>(
     columns: usize,
 ) -> Result<DMatrix<T>> {
     Ok(DMatrix::from_vec(rows, columns, zeroed(what, rows, columns)?))
+}
+
+/// `matrix` in `f64`.
+pub(crate) fn widen<T: Real>(mut matrix: DMatrix<T>) -> Result<DMatrix<f64>> {
+    if let Some(same) = (&mut matrix as &mut dyn Any).downcast_mut::<DMatrix<f64>>() {
+        return Ok(std::mem::take(same));
+    }
+    let mut wide = zeros("a matrix in f64", matrix.nrows(), matrix.ncols())?;
+    wide.zip_apply(&matrix, |wide, value| *wide = value.widen());
+    Ok(wide)
 }
 
 /// One column as a slice.

@@ -3,29 +3,32 @@
 //! Memory bandwidth bounds an iterative solve, so each block of rows is used for both products
 //! while it is in cache.
 
-use std::array;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use nalgebra::DMatrix;
 
-use super::{Order, Scaled, product_terms, run};
+use super::design::as_double;
+use super::sweep::{sums_in_sequence, sweep};
+use super::{Design, Means, Scaled, stored, view_mut, zeros};
 use crate::error::Result;
-use crate::kernel::dense::{Write, multiply, view_of};
+use crate::kernel::dense::{Write, multiply};
 use crate::kernel::vector::{add_scaled, dot_in, load, load_padded};
 use crate::kernel::{
     Aligned, Csr, Element, Layout, MatrixRef, Vector, View, ViewMut, parallel, sparse_row,
-    sparse_row_within, stream_ahead, with_simd, zeroed,
+    sparse_row_within, with_simd, zeroed,
 };
 
 /// What a pass gives for each column of `x`.
-pub(crate) struct Pass<T> {
+pub(crate) struct Pass {
     /// `Aᵀ(b - A x)`.
-    pub(crate) gradient: DMatrix<T>,
+    pub(crate) gradient: DMatrix<f64>,
     /// `‖b - A x‖²`.
     pub(crate) squares: Vec<f64>,
     /// The largest magnitude in `b - A x`.
     pub(crate) peaks: Vec<f64>,
+    /// The inner products of the residuals, for [`Need::Gram`].
+    pub(crate) gram: DMatrix<f64>,
 }
 
 const WHAT: &str = "a pass over the matrix";
@@ -34,26 +37,112 @@ const WHAT: &str = "a pass over the matrix";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Need {
     Norms,
+    Gram,
     Gradient,
     /// Near the answer the gradient is all cancellation, and the solver multiplies its rounding by
     /// the squared condition number. So plain sums run over a few dozen terms only.
     AccurateGradient,
 }
 
+impl Need {
+    pub(crate) fn has_gradient(self) -> bool {
+        matches!(self, Self::Gradient | Self::AccurateGradient)
+    }
+}
+
+/// The type in which a pass over a dense matrix does its arithmetic. For a sparse one it is `f64`,
+/// which costs no more.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Precision {
+    /// That of the matrix.
+    Stored,
+    Double,
+}
+
 /// One pass, in which `b` is zero if there are no `targets`.
 pub(crate) fn residual_pass<T: Element>(
-    a: MatrixRef<'_, T>,
-    x: &DMatrix<T>,
+    a: Scaled<'_, T>,
+    x: &DMatrix<f64>,
     targets: Option<Scaled<'_, T>>,
     need: Need,
-) -> Result<Pass<T>> {
-    let (sides, height) = (x.ncols(), block_height(a, x.ncols(), need));
-    let worth = (product_terms(a, x.into()) as usize + 4 * a.nrows()) >> 17;
+    precision: Precision,
+) -> Result<Pass> {
+    let plain = a.design.plain();
+    if precision == Precision::Stored && !a.design.is_sparse() {
+        pass_in(Reading::choose(a, plain), a, x, targets, need)
+    } else {
+        pass_in(Reading::choose(a, plain.and_then(as_double)), a, x, targets, need)
+    }
+}
+
+/// How a pass in `U` gets at the entries of a matrix of `T`.
+#[derive(Clone, Copy)]
+enum Reading<'a, T, U> {
+    /// A block at a time is copied, with its weights, means and scales.
+    Copied,
+    /// In place, with the scales applied to `x` and to the gradient instead.
+    Dense(View<'a, U>),
+    SparseRows(Csr<'a, T>),
+    SparseColumns(Csr<'a, T>),
+}
+
+impl<'a, T: Element, U: Element> Reading<'a, T, U> {
+    /// `same` is the matrix, if it needs no weights, means or conversion.
+    fn choose(a: Scaled<'a, T>, same: Option<MatrixRef<'a, U>>) -> Self {
+        // Products of the unscaled matrix with scaled vectors must stay well within the type.
+        let least = U::SMALLEST / U::ROUNDING.powi(2);
+        let is_in_range = |scale: &f64| *scale == 0.0 || (least..1.0 / least).contains(scale);
+        if !a.scales.iter().all(is_in_range) || matches!(a.design.means, Some(Means::OfRows(_))) {
+            return Self::Copied;
+        }
+        match (a.design.matrix.layout(), same.map(MatrixRef::layout)) {
+            (Layout::SparseRows(csr), _) => Self::SparseRows(csr),
+            (Layout::SparseColumns(csr), _) => Self::SparseColumns(csr),
+            (_, Some(Layout::Dense(view))) => Self::Dense(view),
+            _ => Self::Copied,
+        }
+    }
+
+    fn block_height(self, design: Design<'_, T>, sides: usize, need: Need) -> usize {
+        let in_sequence = if need == Need::AccurateGradient { 48 } else { 256 };
+        match self {
+            Self::Copied if need == Need::AccurateGradient => design.block_height().min(128),
+            Self::Copied => design.block_height(),
+            Self::Dense(view) if sums_in_sequence(view, sides) => in_sequence,
+            // Shorter runs of a column would waste the memory system; longer ones, the cache.
+            Self::Dense(_) => 2_048 / size_of::<U>(),
+            Self::SparseRows(_) => 1_024,
+            Self::SparseColumns(_) => (design.nrows() / 32).max(4_096),
+        }
+    }
+}
+
+fn pass_in<T: Element, U: Element>(
+    reading: Reading<'_, T, U>,
+    a: Scaled<'_, T>,
+    x: &DMatrix<f64>,
+    targets: Option<Scaled<'_, T>>,
+    need: Need,
+) -> Result<Pass> {
+    let (design, (unknowns, sides)) = (a.design, x.shape());
+    let is_copied = matches!(reading, Reading::Copied);
+    let scale = |row: usize| if is_copied { 1.0 } else { a.scales[row] };
+    let worth = (stored(design.matrix) as usize * sides + 4 * design.nrows()) >> 17;
+    let x = x.map_with_location(|row, _, value| U::narrow(value * scale(row)));
+    let means = design.deferred_means().filter(|_| !is_copied);
+    let shift = |side: usize| {
+        let terms = means.into_iter().flatten().zip(super::column(&x, side));
+        U::narrow(terms.map(|(mean, x)| mean * x.widen()).sum())
+    };
+    let shifts: Vec<U> = (0..sides).map(shift).collect();
+
+    let height = reading.block_height(design, sides, need);
     let shares = worth.min((1 << 20) / x.len().max(1) + 2).clamp(1, 32);
-    let share = a.nrows().div_ceil(shares).max(1).next_multiple_of(height);
-    let parts: Vec<Result<_>> = parallel::map(parallel::blocks(a.nrows(), share), |rows| {
-        let (mut gradient, mut sizes) = (Sums::new(x.len())?, vec![Size::default(); sides]);
-        let mut buffer = Aligned::<T>::zeroed(WHAT, height.min(rows.len()), sides)?;
+    let share = design.nrows().div_ceil(shares).max(1).next_multiple_of(height);
+    let parts: Vec<Result<_>> = parallel::map(parallel::blocks(design.nrows(), share), |rows| {
+        let mut totals = Totals::<U>::new(unknowns, sides, need)?;
+        let mut buffer = Aligned::<U>::zeroed(WHAT, height.min(rows.len()), sides)?;
+        let mut copy = Aligned::<U>::zeroed(WHAT, if is_copied { height } else { 0 }, unknowns)?;
         for block in parallel::blocks(rows.len(), height) {
             let block = rows.start + block.start..rows.start + block.end;
             let (len, residuals) = (block.len(), &mut buffer[..block.len() * sides]);
@@ -62,44 +151,87 @@ pub(crate) fn residual_pass<T: Element>(
                     block.clone(),
                     ViewMut::from_column_major_slice_mut(residuals, len, sides),
                 ),
-                None => residuals.fill(T::ZERO),
+                None => residuals.fill(U::ZERO),
             }
-            match a.layout() {
-                Layout::Dense(view) => {
-                    sweep(
-                        view.subrows(block.start, len),
-                        x,
-                        residuals,
-                        &mut gradient.pending,
-                        need,
-                    );
-                    if need != Need::Norms {
-                        gradient.settle();
-                    }
+            let sparse = SparseBlock { design, rows: block.clone(), x: &x, shifts: &shifts };
+            match reading {
+                Reading::Copied => totals.add_dense(a.block(block, &mut copy), &x, residuals, need),
+                Reading::Dense(view) => {
+                    totals.add_dense(view.subrows(block.start, len), &x, residuals, need)
                 }
-                Layout::SparseRows(csr) => by_sparse_rows(csr, block, x, residuals, &mut gradient),
-                Layout::SparseColumns(csr) => {
-                    by_sparse_columns(csr, block, x, residuals, &mut gradient)
+                Reading::SparseRows(csr) => sparse.by_rows(csr, residuals, &mut totals.gradient),
+                Reading::SparseColumns(csr) => {
+                    sparse.by_columns(csr, residuals, &mut totals.gradient)
                 }
             }
-            for (size, residual) in sizes.iter_mut().zip(residuals.chunks_exact(len)) {
-                size.add(with_simd!(simd => Size::of(simd, residual)));
+            totals.add_residuals(View::from_column_major_slice(residuals, len, sides));
+            if means.is_some() {
+                sparse.add_weighted(residuals, &mut totals.weighted);
             }
         }
-        Ok((gradient, sizes))
+        Ok(totals)
     });
-    let (mut whole, mut sizes) = (Sums::new(x.len())?, vec![Size::default(); sides]);
+    let mut whole = Totals::<U>::new(unknowns, sides, need)?;
     for part in parts {
-        let (gradient, part_sizes) = part?;
-        for values in [gradient.totals, gradient.errors] {
-            whole.pending.copy_from_slice(&values);
-            whole.settle();
-        }
-        sizes.iter_mut().zip(part_sizes).for_each(|(size, part)| size.add(part));
+        whole.add(part?);
     }
-    add_scaled(&mut whole.totals, T::ONE, &whole.errors);
-    let (squares, peaks) = sizes.iter().map(|size| (size.square, size.peak)).unzip();
-    Ok(Pass { gradient: DMatrix::from_vec(x.nrows(), sides, whole.totals), squares, peaks })
+    let (gradient, weighted) = (whole.gradient.finish(), whole.weighted.finish());
+    let gradient = DMatrix::from_fn(unknowns, sides, |row, side| {
+        let centring = means.map_or(0.0, |means| means[row] * weighted[side].widen());
+        (gradient[side * unknowns + row].widen() - centring) * scale(row)
+    });
+    let (squares, peaks) = whole.sizes.iter().map(|size| (size.square, size.peak)).unzip();
+    Ok(Pass { gradient, squares, peaks, gram: whole.gram.map(|value| value.widen()) })
+}
+
+/// What the rows so far add up to.
+struct Totals<T> {
+    gradient: Sums<T>,
+    /// The residuals times their roots, which the means multiply.
+    weighted: Sums<T>,
+    sizes: Vec<Size>,
+    gram: DMatrix<T>,
+}
+
+impl<T: Element> Totals<T> {
+    fn new(unknowns: usize, sides: usize, need: Need) -> Result<Self> {
+        let side = if need == Need::Gram { sides } else { 0 };
+        Ok(Self {
+            gradient: Sums::new(unknowns * sides)?,
+            weighted: Sums::new(sides)?,
+            sizes: vec![Size::default(); sides],
+            gram: zeros(WHAT, side, side)?,
+        })
+    }
+
+    fn add_dense(&mut self, block: View<'_, T>, x: &DMatrix<T>, residuals: &mut [T], need: Need) {
+        sweep(block, x, residuals, &mut self.gradient.pending, need);
+        if need.has_gradient() {
+            self.gradient.settle();
+        }
+    }
+
+    fn add_residuals(&mut self, residuals: View<'_, T>) {
+        for (side, size) in self.sizes.iter_mut().enumerate() {
+            size.add(with_simd!(simd => Size::of(simd, super::run(residuals.transpose(), side))));
+        }
+        if !self.gram.is_empty() {
+            multiply(
+                view_mut(&mut self.gram),
+                Write::Add,
+                residuals.transpose(),
+                residuals,
+                T::ONE,
+            );
+        }
+    }
+
+    fn add(&mut self, other: Self) {
+        self.gradient.add(other.gradient);
+        self.weighted.add(other.weighted);
+        self.sizes.iter_mut().zip(other.sizes).for_each(|(size, part)| size.add(part));
+        self.gram += other.gram;
+    }
 }
 
 /// The squared norm and the largest magnitude of some values.
@@ -140,6 +272,18 @@ impl<T: Element> Sums<T> {
         Ok(Self { totals: zeroed(WHAT, len, 1)?, errors: zeroed(WHAT, len, 1)?, pending })
     }
 
+    fn add(&mut self, other: Self) {
+        for values in [other.totals, other.errors] {
+            self.pending.copy_from_slice(&values);
+            self.settle();
+        }
+    }
+
+    fn finish(mut self) -> Vec<T> {
+        add_scaled(&mut self.totals, T::ONE, &self.errors);
+        self.totals
+    }
+
     fn settle(&mut self) {
         let sums = self.totals.iter_mut().zip(&mut self.errors).zip(self.pending.iter_mut());
         with_simd!(_ => for ((total, error), value) in sums {
@@ -150,235 +294,125 @@ impl<T: Element> Sums<T> {
 
 /// Adds `value` to `total`, and the rounding error of that to `error`.
 #[inline(always)]
-fn two_sum<T: Element>(total: &mut T, error: &mut T, value: T) {
+pub(super) fn two_sum<T: Element>(total: &mut T, error: &mut T, value: T) {
     let sum = *total + value;
     let taken = sum - *total;
     *error += (*total - (sum - taken)) + (value - taken);
     *total = sum;
 }
 
-/// Whether a dense block goes to `faer`, which sums over its rows one after another.
-fn is_general<T>(block: View<'_, T>, sides: usize) -> bool {
-    sides > 2 || Order::of(block) == Order::Strided
+/// Some rows of a sparse design, and what they multiply.
+struct SparseBlock<'a, T: Element, U> {
+    design: Design<'a, T>,
+    rows: Range<usize>,
+    x: &'a DMatrix<U>,
+    /// The means times each column of `x`.
+    shifts: &'a [U],
 }
 
-fn block_height<T: Element>(a: MatrixRef<'_, T>, sides: usize, need: Need) -> usize {
-    match a.layout() {
-        Layout::Dense(view) if is_general(view, sides) || Order::of(view) == Order::Rows => {
-            if need == Need::AccurateGradient { 48 } else { 256 }
-        }
-        // Shorter runs of a column would waste the memory system; longer ones, the cache.
-        Layout::Dense(_) => 2_048 / size_of::<T>(),
-        Layout::SparseRows(_) => 1_024,
-        Layout::SparseColumns(_) => (a.nrows() / 32).max(4_096),
+impl<T: Element, U: Element> SparseBlock<'_, T, U> {
+    fn root(&self, row: usize) -> U {
+        U::narrow(self.design.root(row))
     }
-}
 
-/// Subtracts `block x` from `residuals`, and adds `blockᵀ residuals` to `gradient`.
-fn sweep<T: Element>(
-    block: View<'_, T>,
-    x: &DMatrix<T>,
-    residuals: &mut [T],
-    gradient: &mut [T],
-    need: Need,
-) {
-    let ((len, unknowns), sides) = (block.shape(), x.ncols());
-    if is_general(block, sides) {
-        let mut residuals = ViewMut::from_column_major_slice_mut(residuals, len, sides);
-        let gradient = ViewMut::from_column_major_slice_mut(gradient, unknowns, sides);
-        multiply(residuals.as_mut(), Write::Add, block, view_of(x), -T::ONE);
-        if need != Need::Norms {
-            multiply(gradient, Write::Add, block.transpose(), residuals.as_ref(), T::ONE);
-        }
-        return;
-    }
-    let outputs = residuals.chunks_exact_mut(len).zip(gradient.chunks_exact_mut(unknowns));
-    for (x, (residuals, gradient)) in x.as_slice().chunks_exact(unknowns).zip(outputs) {
-        if Order::of(block) == Order::Rows {
-            with_simd!(simd => by_rows(simd, block, x, residuals, gradient));
-        } else {
-            with_simd!(simd => by_columns(simd, block.transpose(), x, residuals, gradient));
-        }
-    }
-}
-
-/// `N` rows from `first` on, cut to `len`. The last row stands in for those past the end.
-#[inline(always)]
-fn group<T, const N: usize>(matrix: View<'_, T>, first: usize, len: usize) -> [&[T]; N] {
-    let mut rows = [&[][..]; N];
-    for (offset, row) in rows.iter_mut().enumerate() {
-        *row = &run(matrix, (first + offset).min(matrix.nrows() - 1))[..len];
-    }
-    rows
-}
-
-/// Takes the residuals of some rows while it adds the rows before them to the gradient, so that
-/// reading from memory never pauses.
-#[inline(always)]
-fn by_rows<S: Simd, T: Element>(
-    simd: S,
-    block: View<'_, T>,
-    x: &[T],
-    residuals: &mut [T],
-    gradient: &mut [T],
-) {
-    const GROUP: usize = 4;
-    let (lanes, len) = (Vector::<T, S>::LEN, x.len());
-    let (gradient, whole) = (&mut gradient[..len], len - len % lanes);
-    let ahead =
-        block.row_stride() * (2_048 / size_of_val(x)).max(1).next_multiple_of(GROUP) as isize;
-    let (mut earlier, mut weights) = (group::<T, GROUP>(block, 0, len), [T::ZERO; GROUP]);
-    for first in (0..residuals.len() + GROUP).step_by(GROUP) {
-        let rows = group::<T, GROUP>(block, first, len);
-        let mut sums = [Vector::<T, S>::splat(simd, T::ZERO); GROUP];
-        for index in (0..whole).step_by(lanes) {
-            let (x, mut total) = (load(simd, &x[index..]), load(simd, &gradient[index..]));
-            for row in 0..GROUP {
-                stream_ahead(rows[row], index, ahead);
-                sums[row] = load(simd, &rows[row][index..]).mul_add(x, sums[row]);
-                total = load(simd, &earlier[row][index..]).mul_add(weights[row], total);
+    fn by_rows(&self, csr: Csr<'_, T>, residuals: &mut [U], gradient: &mut Sums<U>) {
+        let unknowns = self.x.nrows();
+        for (side, residuals) in residuals.chunks_exact_mut(self.rows.len()).enumerate() {
+            let span = side * unknowns..(side + 1) * unknowns;
+            let (totals, errors) =
+                (&mut gradient.totals[span.clone()], &mut gradient.errors[span.clone()]);
+            let x = &self.x.as_slice()[span];
+            for (row, residual) in self.rows.clone().zip(residuals) {
+                let (root, (columns, values)) = (self.root(row), sparse_row(csr, row));
+                let entries = || {
+                    columns
+                        .iter()
+                        .zip(values)
+                        .map(|(column, value)| (*column, U::narrow(value.widen())))
+                };
+                let fitted: U = entries().map(|(column, value)| x[column] * value).sum();
+                // A row of weight 0 may be so large that its product overflows.
+                if root != U::ZERO {
+                    *residual -= root * (fitted - self.shifts[side]);
+                }
+                let weighted = root * *residual;
+                for (column, value) in entries() {
+                    two_sum(&mut totals[column], &mut errors[column], weighted * value);
+                }
             }
-            total.store_slice(&mut gradient[index..][..lanes]);
         }
-        for row in 0..GROUP {
-            let mut sum = sums[row].reduce_sum();
-            for index in whole..len {
-                sum += rows[row][index] * x[index];
-                gradient[index] += earlier[row][index] * weights[row];
-            }
-            weights[row] = residuals.get_mut(first + row).map_or(T::ZERO, |residual| {
-                *residual -= sum;
-                *residual
-            });
-        }
-        earlier = rows;
     }
-}
 
-/// Goes over the block's `columns` forward for the residuals, then backward for the gradient, which
-/// starts on those that are still nearest in cache.
-#[inline(always)]
-fn by_columns<S: Simd, T: Element>(
-    simd: S,
-    columns: View<'_, T>,
-    x: &[T],
-    residuals: &mut [T],
-    gradient: &mut [T],
-) {
-    const GROUP: usize = 8;
-    let (lanes, len) = (Vector::<T, S>::LEN, residuals.len());
-    let whole = len - len % lanes;
-    for first in (0..x.len()).step_by(GROUP) {
-        let group = group::<T, GROUP>(columns, first, len);
-        let weights: [T; GROUP] =
-            array::from_fn(|offset| x.get(first + offset).map_or(T::ZERO, |x| -*x));
-        // After the last group comes the first group of the next block.
-        let ahead = if first + GROUP < x.len() {
-            columns.row_stride() * GROUP as isize
-        } else {
-            len as isize - columns.row_stride() * first as isize
+    fn by_columns(&self, csr: Csr<'_, T>, residuals: &mut [U], gradient: &mut Sums<U>) {
+        let entries = |column| {
+            let (found, values) = sparse_row_within(csr, column, self.rows.clone());
+            let weigh = |(row, value): (&usize, &T)| {
+                (row - self.rows.start, self.root(*row) * U::narrow(value.widen()))
+            };
+            found.iter().zip(values).map(weigh)
         };
-        for index in (0..whole).step_by(lanes) {
-            let mut sum = Vector::<T, S>::splat(simd, T::ZERO);
-            for column in 0..GROUP {
-                stream_ahead(group[column], index, ahead);
-                sum = load(simd, &group[column][index..]).mul_add(weights[column], sum);
+        let mut sums = gradient.totals.iter_mut().zip(&mut gradient.errors);
+        let sides = self.x.column_iter().zip(self.shifts);
+        for ((x, shift), residuals) in sides.zip(residuals.chunks_exact_mut(self.rows.len())) {
+            for (row, residual) in self.rows.clone().zip(residuals.iter_mut()) {
+                *residual += self.root(row) * *shift;
             }
-            (sum + load(simd, &residuals[index..])).store_slice(&mut residuals[index..][..lanes]);
-        }
-        for index in whole..len {
-            residuals[index] +=
-                (0..GROUP).map(|column| group[column][index] * weights[column]).sum::<T>();
-        }
-    }
-    for (number, gradient) in gradient.chunks_mut(GROUP).enumerate().rev() {
-        let group = group::<T, GROUP>(columns, number * GROUP, len);
-        let mut sums = [Vector::<T, S>::splat(simd, T::ZERO); GROUP];
-        for index in (0..whole).step_by(lanes) {
-            let residuals = load(simd, &residuals[index..]);
-            for column in 0..GROUP {
-                sums[column] = load(simd, &group[column][index..]).mul_add(residuals, sums[column]);
+            for (column, x) in x.iter().enumerate() {
+                entries(column).for_each(|(row, value)| residuals[row] -= *x * value);
+            }
+            for (column, (total, error)) in (0..x.len()).zip(&mut sums) {
+                entries(column)
+                    .for_each(|(row, value)| two_sum(total, error, residuals[row] * value));
             }
         }
-        for ((total, sum), column) in gradient.iter_mut().zip(sums).zip(group) {
-            *total += sum.reduce_sum()
-                + (whole..len).map(|index| column[index] * residuals[index]).sum::<T>();
-        }
     }
-}
 
-fn by_sparse_rows<T: Element>(
-    csr: Csr<'_, T>,
-    rows: Range<usize>,
-    x: &DMatrix<T>,
-    residuals: &mut [T],
-    gradient: &mut Sums<T>,
-) {
-    for (side, residuals) in residuals.chunks_exact_mut(rows.len()).enumerate() {
-        let span = side * x.nrows()..(side + 1) * x.nrows();
-        let (totals, errors) =
-            (&mut gradient.totals[span.clone()], &mut gradient.errors[span.clone()]);
-        let x = &x.as_slice()[span];
-        for (row, residual) in rows.clone().zip(residuals) {
-            let (columns, values) = sparse_row(csr, row);
-            *residual -=
-                columns.iter().zip(values).map(|(column, value)| x[*column] * *value).sum::<T>();
-            for (&column, value) in columns.iter().zip(values) {
-                two_sum(&mut totals[column], &mut errors[column], *residual * *value);
+    fn add_weighted(&self, residuals: &[U], sums: &mut Sums<U>) {
+        for (side, residuals) in residuals.chunks_exact(self.rows.len()).enumerate() {
+            for (row, residual) in self.rows.clone().zip(residuals) {
+                two_sum(&mut sums.totals[side], &mut sums.errors[side], self.root(row) * *residual);
             }
-        }
-    }
-}
-
-fn by_sparse_columns<T: Element>(
-    csr: Csr<'_, T>,
-    rows: Range<usize>,
-    x: &DMatrix<T>,
-    residuals: &mut [T],
-    gradient: &mut Sums<T>,
-) {
-    let entries = |column| {
-        let (found, values) = sparse_row_within(csr, column, rows.clone());
-        found.iter().map(|row| row - rows.start).zip(values)
-    };
-    let mut sums = gradient.totals.iter_mut().zip(&mut gradient.errors);
-    for (x, residuals) in x.column_iter().zip(residuals.chunks_exact_mut(rows.len())) {
-        for (column, x) in x.iter().enumerate() {
-            entries(column).for_each(|(row, value)| residuals[row] -= *x * *value);
-        }
-        for (column, (total, error)) in (0..x.len()).zip(&mut sums) {
-            entries(column).for_each(|(row, value)| two_sum(total, error, residuals[row] * *value));
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::{in_every_layout, integers};
+    use super::super::testing::{in_every_design, integers};
     use super::*;
     use crate::kernel::testing::at_every_level;
 
     fn match_the_naive_products<T: Element>(rows: usize, columns: usize, sides: usize) {
-        let (a, x) = (integers::<T>(rows, columns, 1), integers::<T>(columns, sides, 2));
-        let (b, two) = (integers::<T>(rows, sides, 3), T::narrow(2.0));
-        let targets = Scaled { matrix: (&b).into(), scales: &vec![two; sides] };
-        for (targets, need, residuals) in [
-            (Some(targets), Need::AccurateGradient, &b * two - &a * &x),
-            (None, Need::Gradient, -&a * &x),
-        ] {
-            in_every_layout(&a, |matrix| {
-                let pass = residual_pass(matrix, &x, targets, need).unwrap();
-                assert_eq!(pass.gradient, a.tr_mul(&residuals), "{matrix:?}");
+        let (x, b) = (integers::<f64>(columns, sides, 2), integers::<T>(rows, sides, 3));
+        let targets = Scaled { design: MatrixRef::from(&b).into(), scales: &vec![2.0; sides] };
+        let b = b.map(|value| value.widen());
+        in_every_design(&integers::<T>(rows, columns, 1), |design, explicit| {
+            let (a, explicit) = (Scaled { design, scales: &vec![0.5; columns] }, explicit * 0.5);
+            for (targets, need, precision, residuals) in [
+                (
+                    Some(targets),
+                    Need::AccurateGradient,
+                    Precision::Stored,
+                    &b * 2.0 - &explicit * &x,
+                ),
+                (None, Need::Gradient, Precision::Double, -&explicit * &x),
+            ] {
+                let pass = residual_pass(a, &x, targets, need, precision).unwrap();
+                assert_eq!(pass.gradient, explicit.tr_mul(&residuals), "{:?}", design.matrix);
                 for (side, residual) in residuals.column_iter().enumerate() {
-                    assert_eq!(pass.squares[side], residual.norm_squared().widen());
-                    assert_eq!(pass.peaks[side], residual.amax().widen());
+                    let square = residual.norm_squared();
+                    assert!((pass.squares[side] - square).abs() <= 4.0 * T::ROUNDING * square);
+                    assert_eq!(pass.peaks[side], residual.amax());
                 }
-            });
-        }
+                let gram =
+                    residual_pass(a, &x, targets, Need::Gram, Precision::Double).unwrap().gram;
+                assert_eq!(gram, residuals.tr_mul(&residuals));
+            }
+        });
     }
 
     #[test]
-    fn every_level_and_layout_matches_the_naive_products() {
+    fn every_level_and_design_matches_the_naive_products() {
         at_every_level(|| {
             for (rows, columns, sides) in
                 [(1, 1, 1), (3, 40, 1), (70, 1, 2), (67, 35, 1), (50, 9, 5)]

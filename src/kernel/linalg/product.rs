@@ -49,12 +49,16 @@ pub(crate) fn product_into<T: Element>(
     }
 }
 
-/// About how many multiplications the product takes, if non-zeros are spread evenly.
-pub(crate) fn product_terms<T: Element>(left: MatrixRef<'_, T>, right: MatrixRef<'_, T>) -> f64 {
-    let stored = |matrix: MatrixRef<'_, T>| match matrix.layout() {
+/// The entries of a dense matrix, or the stored ones of a sparse matrix.
+pub(crate) fn stored<T: Element>(matrix: MatrixRef<'_, T>) -> f64 {
+    match matrix.layout() {
         Layout::Dense(view) => view.nrows() as f64 * view.ncols() as f64,
         Layout::SparseRows(csr) | Layout::SparseColumns(csr) => csr.nnz() as f64,
-    };
+    }
+}
+
+/// About how many multiplications the product takes, if non-zeros are spread evenly.
+pub(crate) fn product_terms<T: Element>(left: MatrixRef<'_, T>, right: MatrixRef<'_, T>) -> f64 {
     stored(left) * stored(right) / left.ncols().max(1) as f64
 }
 

@@ -87,9 +87,13 @@ pub(crate) fn to_dense<T: Element>(
 }
 
 /// A matrix of any values, in `buffer` if that is large enough.
-fn recycle<T: Element>(mut buffer: Vec<T>, rows: usize, columns: usize) -> Result<DMatrix<T>> {
+pub(super) fn recycle<T: Element>(
+    mut buffer: Vec<T>,
+    rows: usize,
+    columns: usize,
+) -> Result<DMatrix<T>> {
     if buffer.len() < rows.saturating_mul(columns) {
-        return zeros("the sampled rows", rows, columns);
+        return zeros("a copy of some rows", rows, columns);
     }
     buffer.truncate(rows * columns);
     Ok(DMatrix::from_vec(rows, columns, buffer))

@@ -3,8 +3,9 @@
 use nalgebra::DMatrix;
 use nalgebra_sparse::{CscMatrix, CsrMatrix};
 
-use crate::kernel::MatrixRef;
+use super::{Design, Means};
 use crate::kernel::testing::small_integers;
+use crate::kernel::{Element, MatrixRef};
 use crate::real::Real;
 
 pub(super) fn integers<T: Real>(rows: usize, columns: usize, seed: u64) -> DMatrix<T> {
@@ -42,4 +43,25 @@ pub(super) fn structured(rows: usize, columns: usize) -> Vec<DMatrix<f64>> {
         DMatrix::from_fn(rows, columns, |row, column| f64::from(pattern(row, column)))
     };
     patterns.map(matrix).into()
+}
+
+/// Calls `test` with `matrix` in every layout, with and without weights and means, and with the
+/// explicit matrix that each design stands for. All the values are small integers.
+pub(super) fn in_every_design<T: Element>(
+    matrix: &DMatrix<T>,
+    mut test: impl FnMut(Design<'_, T>, &DMatrix<f64>),
+) {
+    let (rows, columns) = matrix.shape();
+    let roots: Vec<f64> = (0..rows).map(|row| ((row + 1) % 3) as f64).collect();
+    let means: Vec<f64> = (0..columns).map(|column| (column % 3) as f64 - 1.0).collect();
+    for roots in [None, Some(&roots[..])] {
+        for means in [None, Some(&means[..])] {
+            let explicit = DMatrix::from_fn(rows, columns, |row, column| {
+                let mean = means.map_or(0.0, |means| means[column]);
+                roots.map_or(1.0, |roots| roots[row]) * (matrix[(row, column)].widen() - mean)
+            });
+            let means = means.map(Means::OfColumns);
+            in_every_layout(matrix, |matrix| test(Design { matrix, roots, means }, &explicit));
+        }
+    }
 }
