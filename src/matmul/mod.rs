@@ -36,7 +36,7 @@ use crate::sketch::{LinearSketch, sketch_columns};
 /// **That is not a relative error in `A B`.** When the rows of `A` are nearly orthogonal to the
 /// columns of `B`, as with independent centred data, `‖A B‖` is far below `‖A‖ ‖B‖` and the result
 /// is mostly noise. Compare [`Product::error_bound`] with the norm of the result: unless it is well
-/// below, the result promises nothing, and you need a smaller epsilon or the exact product.
+/// below, the result promises nothing, and you need a smaller epsilon or the [`exact`](Self::exact) product.
 ///
 /// **Cost:** one pass over both matrices, and an exact product whose inner dimension is at most
 /// `(1 + sqrt(2 ln(1 / delta)))² / epsilon²`. Memory is a few numbers for each inner index.
@@ -51,6 +51,9 @@ use crate::sketch::{LinearSketch, sketch_columns};
 /// assert!((gram.matrix() - data.tr_mul(&data)).norm() <= gram.error_bound().unwrap());
 /// # Ok::<(), randsketch::Error>(())
 /// ```
+///
+/// Drineas, Kannan and Mahoney, *Fast Monte Carlo algorithms for matrices I: approximating matrix
+/// multiplication*, 2006.
 #[derive(Clone, Debug)]
 pub struct MatMul<T: Real> {
     reduction: Reduction<T>,
@@ -60,6 +63,7 @@ pub struct MatMul<T: Real> {
 /// How the inner dimension is shortened.
 #[derive(Clone, Debug)]
 enum Reduction<T: Real> {
+    None,
     Sample(Accuracy),
     Sketch(Arc<dyn LinearSketch<T>>),
 }
@@ -68,6 +72,20 @@ impl<T: Real> MatMul<T> {
     /// Products within `accuracy`, by sampling.
     pub fn new(accuracy: Accuracy) -> Self {
         Self { reduction: Reduction::Sample(accuracy), seed: DEFAULT_SEED }
+    }
+
+    /// Exact products, on all threads and in any layout. Their
+    /// [`error_bound`](Product::error_bound) is 0, which as always leaves rounding aside.
+    ///
+    /// ```
+    /// use randsketch::{matmul::MatMul, nalgebra::DMatrix, nalgebra_sparse::CsrMatrix};
+    ///
+    /// let (a, b) = (CsrMatrix::identity(3), DMatrix::repeat(3, 2, 5.0));
+    /// assert_eq!(MatMul::exact().multiply(&a, &b)?.into_matrix(), b);
+    /// # Ok::<(), randsketch::Error>(())
+    /// ```
+    pub fn exact() -> Self {
+        Self { reduction: Reduction::None, seed: DEFAULT_SEED }
     }
 
     /// Products `(A Sᵀ)(S B)` with your own sketch `S` of the inner dimension. They are unbiased
@@ -164,12 +182,18 @@ fn multiply_body<T: Element>(
         Reduction::Sample(accuracy) => {
             let terms = Terms::measure(a, b, limits)?;
             let bound = Some(terms.bound(accuracy.epsilon())?);
-            match terms.sample(product_samples(*accuracy), options.seed)? {
-                Some(sample) if sampling_pays(a, b, sample.len()) => {
-                    (sum_sample(a, b, &sample)?, bound, Method::Sampled)
-                }
-                _ => (product(a, b)?, bound, Method::Exact),
+            // A choice that looked at the draws would favour some samples, and bias the result.
+            let draws = product_samples(*accuracy);
+            let pays = |kept| sampling_pays(a, b, kept);
+            if terms.outnumber(draws) && (pays(draws) || pays(terms.expected_distinct(draws))) {
+                (sum_sample(a, b, &terms.sample(draws, options.seed)?)?, bound, Method::Sampled)
+            } else {
+                (product(a, b)?, bound, Method::Exact)
             }
+        }
+        Reduction::None => {
+            check_operands(a, b)?;
+            (product(a, b)?, Some(0.0), Method::Exact)
         }
         Reduction::Sketch(sketch) => {
             let (left, right) = sketch_both(sketch.as_ref(), a, b, limits)?;
@@ -193,9 +217,11 @@ fn factors_body<T: Element>(
         Reduction::Sample(accuracy) => {
             let terms = Terms::measure(a, b, limits)?;
             let bound = Some(terms.bound(accuracy.epsilon())?);
-            let (chosen, method) = match terms.sample(product_samples(*accuracy), options.seed)? {
-                Some(sample) => (sample, Method::Sampled),
-                None => (terms.all(), Method::Exact),
+            let draws = product_samples(*accuracy);
+            let (chosen, method) = if terms.outnumber(draws) {
+                (terms.sample(draws, options.seed)?, Method::Sampled)
+            } else {
+                (terms.all(), Method::Exact)
             };
             check_factors(a, b, chosen.len(), limits)?;
             let left = to_dense(
@@ -203,6 +229,11 @@ fn factors_body<T: Element>(
                 select_rows(a.transpose(), &chosen, Vec::new())?.as_ref().transpose(),
             )?;
             (left, to_dense(WHAT, select_rows(b, &chosen, Vec::new())?.as_ref())?, bound, method)
+        }
+        Reduction::None => {
+            check_factors(a, b, a.ncols(), limits)?;
+            check_operands(a, b)?;
+            (to_dense(WHAT, a)?, to_dense(WHAT, b)?, Some(0.0), Method::Exact)
         }
         Reduction::Sketch(sketch) => {
             let (left, right) = sketch_both(sketch.as_ref(), a, b, limits)?;
@@ -231,6 +262,12 @@ fn check_inner<T: Real>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<()> 
     check_size("the number of rows of B (one for each column of A)", a.ncols(), b.nrows())
 }
 
+/// A sketch or a sparse operand may skip entries, and the result would not say which is at fault.
+fn check_operands<T: Element>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>) -> Result<()> {
+    check_finite("A", a, Shape::Matrix)?;
+    if is_transpose(a, b) { Ok(()) } else { check_finite("B", b, Shape::Matrix) }
+}
+
 fn check_result<T: Real>(operand: &'static str, matrix: &DMatrix<T>) -> Result<()> {
     first_non_finite(matrix.as_slice()).map_or(Ok(()), |index| {
         let (row, column) = (index % matrix.nrows(), index / matrix.nrows());
@@ -239,14 +276,14 @@ fn check_result<T: Real>(operand: &'static str, matrix: &DMatrix<T>) -> Result<(
 }
 
 /// Whether copying `kept` terms and multiplying them beats multiplying all the terms in place.
-fn sampling_pays<T: Element>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>, kept: usize) -> bool {
+fn sampling_pays<T: Element>(a: MatrixRef<'_, T>, b: MatrixRef<'_, T>, kept: f64) -> bool {
     /// The multiplications that take as long as copying one entry.
     const COPY: f64 = 16.0;
-    let (whole, share) = (product_terms(a, b), kept as f64 / a.ncols() as f64);
+    let (whole, share) = (product_terms(a, b), kept / a.ncols() as f64);
     // A sparse product has no such speed to set against the copy, which then counts for little.
     let density = whole / (a.nrows() as f64 * a.ncols() as f64 * b.ncols() as f64);
-    let copying = COPY * density * (a.nrows() as f64 + b.ncols() as f64) * kept as f64;
-    kept == 0 || share * whole + copying < 0.9 * whole
+    let copying = COPY * density * (a.nrows() as f64 + b.ncols() as f64) * kept;
+    share * whole + copying < 0.9 * whole
 }
 
 /// Sums the sampled terms. Dense ones go in batches, which stay in cache from copy to product.
@@ -283,11 +320,9 @@ fn sketch_both<T: Element>(
 ) -> Result<(Option<DMatrix<T>>, DMatrix<T>)> {
     check_size("the sketch's input_dim (the inner dimension)", a.ncols(), sketch.input_dim())?;
     check_factors(a, b, sketch.output_dim(), limits)?;
-    // A sketch may skip entries, and its own error would not say which operand is at fault.
-    check_finite("A", a, Shape::Matrix)?;
+    check_operands(a, b)?;
     if is_transpose(a, b) {
         return Ok((None, sketch_columns(sketch, b)?));
     }
-    check_finite("B", b, Shape::Matrix)?;
     Ok((Some(sketch_columns(sketch, a.transpose())?), sketch_columns(sketch, b)?))
 }

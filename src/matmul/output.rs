@@ -20,7 +20,7 @@ use crate::real::Real;
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Method {
-    /// Exactly, because the accuracy left nothing to save.
+    /// Exactly, as asked or because the accuracy left nothing to save.
     Exact,
     /// From a sample of the inner indices.
     Sampled,

@@ -62,18 +62,24 @@ impl Terms {
         self.non_zero().map(|(index, _)| Weighted { index, weight: T::ONE }).collect()
     }
 
+    /// Whether more than `count` terms are not zero.
+    pub(super) fn outnumber(&self, count: f64) -> bool {
+        self.non_zero().count() as f64 > count
+    }
+
+    /// The mean number of different terms among `count` draws.
+    pub(super) fn expected_distinct(&self, count: f64) -> f64 {
+        let total = self.total();
+        self.non_zero().map(|(_, size)| -(count * (-size / total).ln_1p()).exp_m1()).sum()
+    }
+
+    fn total(&self) -> f64 {
+        self.non_zero().map(|(_, size)| size).sum()
+    }
+
     /// `count` independent draws, with repeats merged. Each weight is for both sides of its term.
-    /// There is no sample if there are no more terms than draws.
-    pub(super) fn sample<T: Element>(
-        &self,
-        count: f64,
-        seed: u64,
-    ) -> Result<Option<Vec<Weighted<T>>>> {
-        let terms = self.non_zero().count();
-        if terms as f64 <= count {
-            return Ok(None);
-        }
-        let total: f64 = self.non_zero().map(|(_, size)| size).sum();
+    pub(super) fn sample<T: Element>(&self, count: f64, seed: u64) -> Result<Vec<Weighted<T>>> {
+        let total = self.total();
         let mut stream = Stream::new(seed, SAMPLE, 0);
         let mut draws: Vec<f64> = zeroed("the sample", count as usize, 1)?;
         draws.fill_with(|| stream.uniform() * total);
@@ -89,7 +95,7 @@ impl Terms {
                 draws = &draws[hits..];
             }
         }
-        Ok(Some(sample))
+        Ok(sample)
     }
 }
 
@@ -114,7 +120,7 @@ mod tests {
     #[test]
     fn a_seed_keeps_giving_the_same_sample() {
         let terms = Terms { sizes: vec![0.0625; 16], norms: [1.0; 2] };
-        let sample = terms.sample::<f64>(5.0, 1).unwrap().unwrap();
+        let sample = terms.sample::<f64>(5.0, 1).unwrap();
         assert_eq!(sample.iter().map(|choice| choice.index).collect::<Vec<_>>(), [0, 5, 7, 8, 9]);
     }
 }

@@ -100,6 +100,46 @@ fn the_product_is_unbiased() {
 }
 
 #[test]
+fn the_choice_between_exact_and_sampled_does_not_follow_the_draw() {
+    // One column holds half the mass, and near these sizes sampling only just pays.
+    let mut methods = Vec::new();
+    for inner in [2_000, 2_380, 2_420, 2_460, 2_900] {
+        let heavy = (inner as f64).sqrt();
+        let a = DMatrix::from_fn(2, inner, |row, index| match (row, index) {
+            (0, 0) => heavy,
+            (1, 1..) => 1.0,
+            _ => 0.0,
+        });
+        let (a, solver) = (MatrixRef::from(&a), MatMul::new(accuracy(0.25, 0.01)));
+        let products: Vec<_> = (0..600)
+            .map(|seed| solver.clone().seed(seed).multiply(a, a.transpose()).unwrap())
+            .collect();
+        assert!(products.iter().all(|product| product.method() == products[0].method()));
+        let corners: Vec<f64> = products.iter().map(|product| product.matrix()[(0, 0)]).collect();
+        assert!(mean_is(&corners, inner as f64), "{inner}");
+        methods.push(products[0].method());
+    }
+    assert!(methods.contains(&Method::Exact) && methods.contains(&Method::Sampled));
+}
+
+#[test]
+fn the_exact_product_can_be_asked_for_in_every_layout() {
+    let (mut a, b) =
+        (gaussian(7, 30_000, 0).map(f64::round), gaussian(30_000, 3, 1).map(f64::round));
+    in_every_layout(&a, |left| {
+        in_every_layout(&b, |right| {
+            let product = MatMul::exact().multiply(left, right).unwrap();
+            assert_eq!((product.method(), product.error_bound()), (Method::Exact, Some(0.0)));
+            assert_eq!(product.into_matrix(), &a * &b);
+        });
+    });
+    assert_eq!(MatMul::exact().factors(&a, &b).unwrap().into_matrices(), (a.clone(), b));
+    a[(2, 5)] = f64::NAN;
+    let zeros = CsrMatrix::zeros(30_000, 3);
+    assert_refused(MatMul::exact().multiply(&a, &zeros), &["row 2, column 5 of A is NaN"]);
+}
+
+#[test]
 fn every_pair_of_layouts_and_the_factors_give_one_product() {
     let (_, a, b) = pairs().remove(1);
     let sketch = Gaussian::new(INNER, 16, 3).unwrap();
