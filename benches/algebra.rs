@@ -1,12 +1,13 @@
 //! Least squares and matrix products.
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use randsketch::lsq::{Accumulator, LeastSquares, Solution};
 use randsketch::matmul::MatMul;
 use randsketch::nalgebra::{DMatrix, DVector};
+use randsketch::nalgebra_sparse::{CooMatrix, CscMatrix, CsrMatrix};
 use randsketch::{Accuracy, MatrixRef};
 
 fn gaussian(rows: usize, columns: usize, seed: u64) -> DMatrix<f64> {
@@ -38,6 +39,10 @@ fn least_squares(criterion: &mut Criterion) {
             if rows == columns {
                 continue;
             }
+            let weighted = LeastSquares::new().intercept(true).weights(b.abs().as_slice());
+            let fit = || weighted.solve(matrix, a.column(0).as_slice()).unwrap();
+            assert!((fit().coefficients()[0] - 1.0).abs() < 1e-12);
+            group.bench_function(name("weights and intercept"), |bencher| bencher.iter(fit));
             let quick =
                 || LeastSquares::new().accuracy(accuracy).solve(matrix, b.as_slice()).unwrap();
             assert!(within(&quick()));
@@ -49,6 +54,31 @@ fn least_squares(criterion: &mut Criterion) {
             };
             assert!(within(&accumulated()));
             group.bench_function(name("accumulator"), |bencher| bencher.iter(accumulated));
+        }
+    }
+}
+
+fn sparse(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("sparse least squares");
+    group.sample_size(10);
+    for (rows, columns, per_row, penalty) in
+        [(100_000, 30_000, 30, 1.0), (11_000, 130_000, 100, 1.0), (200_000, 20_000, 5, 0.0)]
+    {
+        let (mut entries, mut random) =
+            (CooMatrix::new(rows, columns), ChaCha8Rng::seed_from_u64(2));
+        for (index, value) in gaussian(rows, per_row, 0).iter().enumerate() {
+            entries.push(index / per_row, random.random_range(0..columns), *value);
+        }
+        let (csr, csc, b) =
+            (CsrMatrix::from(&entries), CscMatrix::from(&entries), gaussian(rows, 1, 1));
+        for (layout, matrix) in [("CSR", MatrixRef::from(&csr)), ("CSC", MatrixRef::from(&csc))] {
+            let run = || LeastSquares::new().ridge(penalty).solve(matrix, b.as_slice()).unwrap();
+            let x = DMatrix::from_vec(columns, 1, run().into_coefficients());
+            assert!((csr.transpose() * (&b - &csr * &x) - x * penalty).norm() <= 1e-12 * b.norm());
+            group.bench_function(
+                format!("{rows} x {columns} {layout}/ridge {penalty}"),
+                |bencher| bencher.iter(run),
+            );
         }
     }
 }
@@ -69,5 +99,5 @@ fn products(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, least_squares, products);
+criterion_group!(benches, least_squares, sparse, products);
 criterion_main!(benches);

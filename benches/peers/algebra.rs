@@ -2,10 +2,11 @@
 
 mod support;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 use faer::{Mat, MatRef};
 use randsketch::lsq::{LeastSquares, Solution};
 use randsketch::matmul::MatMul;
+use randsketch::nalgebra_sparse::CsrMatrix;
 use randsketch::{Accuracy, MatrixRef};
 use serde_json::{Map, Value, json};
 use support::{Job, best_of};
@@ -13,6 +14,7 @@ use support::{Job, best_of};
 fn main() -> Result<()> {
     support::serve(|job| match job.name.as_str() {
         "least_squares" => least_squares(job),
+        "sparse" => sparse(job),
         "product" => product(job),
         other => bail!("no job {other}"),
     })
@@ -86,6 +88,59 @@ fn faer_qr(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     let mut x = joined.get(..unknowns, unknowns..).to_owned();
     joined.get(..unknowns, ..unknowns).solve_upper_triangular_in_place(&mut x);
     x
+}
+
+/// Solves a sparse problem, and with `cgls` set does so by the textbook's loop too.
+fn sparse(job: &Job) -> Result<Value> {
+    let (b, penalty) = (job.array::<f64>("b")?, job.number("penalty")?);
+    let (offsets, columns, values) =
+        (job.array("offsets")?, job.array("indices")?, job.array("values")?);
+    let a = CsrMatrix::try_from_csr_data(b.len(), job.count("columns")?, offsets, columns, values)
+        .map_err(|error| anyhow!("{error}"))?;
+    let run = best_of(job.count("runs")?, || LeastSquares::new().ridge(penalty).solve(&a, &b))?;
+    job.output("x", run.result.coefficients())?;
+    let method = format!("{:?}, iterations: {}", run.result.method(), run.result.iterations());
+    let mut report = json!({ "seconds": run.seconds, "bytes": run.peak_bytes, "method": method, "rank": run.result.known_rank() });
+    if job.count("cgls")? == 1 {
+        let run = best_of(job.count("runs")?, || Ok(plain_cgls(&a, &b, penalty)))?;
+        job.output("cgls_x", &run.result)?;
+        report["cgls_seconds"] = json!(run.seconds);
+    }
+    Ok(report)
+}
+
+/// CGLS on one thread, with no preconditioner, until the gradient has fallen by 10^-12.
+fn plain_cgls(a: &CsrMatrix<f64>, b: &[f64], penalty: f64) -> Vec<f64> {
+    let square = |values: &[f64]| values.iter().map(|value| value * value).sum::<f64>();
+    let (mut x, mut residual) = (vec![0.0; a.ncols()], b.to_vec());
+    let (mut direction, mut gradient, mut image) = (x.clone(), x.clone(), residual.clone());
+    let (mut first, mut earlier) = (None, f64::INFINITY);
+    loop {
+        gradient.iter_mut().zip(&x).for_each(|(gradient, x)| *gradient = -penalty * x);
+        for (row, residual) in a.row_iter().zip(&residual) {
+            row.col_indices()
+                .iter()
+                .zip(row.values())
+                .for_each(|(column, value)| gradient[*column] += value * residual);
+        }
+        let energy = square(&gradient);
+        if energy <= 1e-24 * *first.get_or_insert(energy) {
+            return x;
+        }
+        direction.iter_mut().zip(&gradient).for_each(|(p, g)| *p = g + energy / earlier * *p);
+        for (row, image) in a.row_iter().zip(&mut image) {
+            *image = row
+                .col_indices()
+                .iter()
+                .zip(row.values())
+                .map(|(column, value)| value * direction[*column])
+                .sum();
+        }
+        let length = energy / (square(&image) + penalty * square(&direction));
+        x.iter_mut().zip(&direction).for_each(|(x, p)| *x += length * p);
+        residual.iter_mut().zip(&image).for_each(|(r, q)| *r -= length * q);
+        earlier = energy;
+    }
 }
 
 /// `a * b`, or the Gram matrix of `b` if there is no `a`.
