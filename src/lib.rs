@@ -26,6 +26,7 @@
 //! | remove near-duplicate documents | [`text::Shingler`], then [`dedup::Dedup`] |
 //! | look up similar sets as they come and go | [`ann::SetIndex`] |
 //! | cluster points | [`kmeans::KMeans`] |
+//! | find principal components, or the largest singular values | [`lowrank::Pca`], [`lowrank::Svd`] |
 //! | solve a tall least-squares problem | [`lsq::LeastSquares`] |
 //! | approximate a matrix product | [`matmul::MatMul`] |
 //! | shrink vectors, bits or sets and keep their distances | [`sketch`] |
@@ -85,6 +86,7 @@ mod error;
 mod kernel;
 pub mod kmeans;
 mod limits;
+pub mod lowrank;
 pub mod lsq;
 pub mod matmul;
 mod progress;

@@ -99,6 +99,13 @@ fn public_types_are_debug_clone_send_and_sync() {
         lsq::Method
     );
     assert_ordinary!(
+        lowrank::Svd,
+        lowrank::TruncatedSvd<f32>,
+        lowrank::Pca,
+        lowrank::PrincipalComponents<f64>,
+        lowrank::Method
+    );
+    assert_ordinary!(
         matmul::MatMul<f32>,
         matmul::Product<f32>,
         matmul::Factors<f32>,

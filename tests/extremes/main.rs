@@ -10,6 +10,7 @@ mod euclidean;
 mod foreign;
 mod guard;
 mod kmeans;
+mod lowrank;
 mod matrices;
 mod near;
 mod search;

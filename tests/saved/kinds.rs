@@ -9,6 +9,7 @@ use randsketch::ann::{
     Neighbor, Rung, SetIndex, TagIndex,
 };
 use randsketch::kmeans::{Clustering, KMeans};
+use randsketch::lowrank::Pca;
 use randsketch::lsq::Accumulator;
 use randsketch::prelude::*;
 use randsketch::sketch::*;
@@ -191,6 +192,13 @@ fn fitted() -> Result<Vec<Kind>> {
                 .concat())
             },
         ),
+        kind("principal-components", Pca::new(2).whiten(true).fit(&points::<f32>(30, 4))?, |pca| {
+            let scores = pca.transform(&points(3, 4))?;
+            let rebuilt = pca.inverse_transform(&scores)?;
+            let parts =
+                [pca.variances(), pca.variance_shares(), scores.as_slice(), rebuilt.as_slice()];
+            Ok(floats(&parts.concat()))
+        }),
         kind("accumulator", accumulator, |mut accumulator| {
             accumulator.add(200, &points(10, 2), &[1.0; 10])?;
             Ok(accumulator.solve()?.into_coefficients())
