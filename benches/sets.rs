@@ -1,10 +1,11 @@
 //! Benchmarks of the sketches of sets and streams, and of what is built on them.
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use rand::seq::index::sample;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use randsketch::ann::{Banding, SetIndex};
-use randsketch::dedup::Dedup;
+use randsketch::dedup::{Dedup, Linkage};
 use randsketch::prelude::*;
 use randsketch::sketch::{FastMinHash, MinHash, Signatures};
 use randsketch::stream::NormSketch;
@@ -17,6 +18,19 @@ fn paired_sets(count: u64, header: u64, size: u64) -> Sets<'static> {
     (0..count)
         .map(|index| Vec::from_iter((0..header).chain(start(index)..start(index) + size)))
         .collect()
+}
+
+/// Sets of a header of 120 items, 6 of 30 blocks of 8, and 20 items of their own. Each two in a row
+/// have the same blocks, and so a similarity of 0.81.
+fn paired_blocks(count: u64) -> Sets<'static> {
+    let set = |index: u64| {
+        let mut blocks = sample(&mut ChaCha8Rng::seed_from_u64(index / 2), 30, 6).into_vec();
+        blocks.sort_unstable();
+        let blocks =
+            blocks.into_iter().flat_map(|block| (0..8).map(move |at| 120 + 8 * block as u64 + at));
+        Vec::from_iter((0..120).chain(blocks).chain(400 + 20 * index..420 + 20 * index))
+    };
+    (0..count).map(set).collect()
 }
 
 fn signatures(criterion: &mut Criterion) {
@@ -65,12 +79,31 @@ fn dedup(criterion: &mut Criterion) {
     const COUNT: usize = 50_000;
     let mut group = criterion.benchmark_group("dedup");
     group.sample_size(10).throughput(Throughput::Elements(COUNT as u64));
-    for (name, header, size) in [("pairs", 0, 150), ("one header", 120, 30)] {
-        let sets = paired_sets(COUNT as u64, header, size);
-        let groups = Dedup::new(0.8).run(&sets).unwrap();
-        assert!((COUNT / 2..COUNT / 2 + COUNT / 200).contains(&groups.group_count()));
-        group.bench_function(name, |bencher| bencher.iter(|| Dedup::new(0.8).run(&sets)));
+    let (dedup, scratch) = (Dedup::new(0.8), std::env::temp_dir());
+    for (name, sets) in [
+        ("pairs", paired_sets(COUNT as u64, 0, 150)),
+        ("one header", paired_sets(COUNT as u64, 120, 30)),
+        ("blocks", paired_blocks(COUNT as u64)),
+    ] {
+        let groups = dedup.run(&sets).unwrap();
+        let is_split =
+            |pair: &usize| groups.representative(2 * pair) != groups.representative(2 * pair + 1);
+        assert!((0..COUNT / 2).filter(is_split).count() <= COUNT / 200);
+        assert!(groups.group_count() > COUNT * 45 / 100 && groups.uncovered() == 0);
+        group.bench_function(name, |bencher| bencher.iter(|| dedup.run(&sets)));
+
+        let whole = || Sets::from_slices(sets.items(), sets.offsets());
+        assert_eq!(dedup.run_batches([whole()], &scratch), Ok(groups));
+        group.bench_function(format!("{name}, out of core"), |bencher| {
+            bencher.iter(|| dedup.run_batches([whole()], &scratch));
+        });
     }
+
+    // Each window resembles the three before it.
+    let windows = Sets::from_iter((0..COUNT as u64).map(|at| Vec::from_iter(5 * at..5 * at + 150)));
+    let direct = dedup.linkage(Linkage::Direct);
+    assert_eq!(direct.run(&windows).unwrap().group_count(), COUNT / 4);
+    group.bench_function("windows, direct", |bencher| bencher.iter(|| direct.run(&windows)));
 }
 
 fn set_index(criterion: &mut Criterion) {

@@ -112,8 +112,17 @@ pub(crate) struct Counter<'a> {
 
 impl Counter<'_> {
     pub(crate) fn step(&self) -> Result<()> {
+        self.advance(1)
+    }
+
+    /// Reports the same count again, so that a long step can be cancelled.
+    pub(crate) fn repeat(&self) -> Result<()> {
+        self.advance(0)
+    }
+
+    fn advance(&self, steps: usize) -> Result<()> {
         let mut done = self.done.lock().unwrap_or_else(PoisonError::into_inner);
-        let next = done.take().ok_or(Error::Cancelled)? + 1;
+        let next = done.take().ok_or(Error::Cancelled)? + steps;
         self.observer.report(self.stage, next, self.total)?;
         *done = Some(next);
         Ok(())

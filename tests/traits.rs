@@ -83,7 +83,7 @@ fn public_types_are_debug_clone_send_and_sync() {
         ann::Ladder<Grid<f32>>,
         ann::LadderBuilder<Lsh<Hamming>>
     );
-    assert_ordinary!(dedup::Dedup, dedup::Groups, dedup::Link, dedup::Method);
+    assert_ordinary!(dedup::Dedup, dedup::Groups, dedup::Link, dedup::Linkage, dedup::Method);
     assert_ordinary!(
         distortion::Measure,
         distortion::Distortion,

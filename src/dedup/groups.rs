@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::forest::{Forest, Member};
+use crate::error::Result;
 
 /// How links were found and checked.
 ///
@@ -61,13 +62,22 @@ pub struct Groups {
     representatives: Vec<Member>,
     links: Vec<Link>,
     crowded: usize,
+    uncovered: usize,
     method: Method,
 }
 
+/// What became of the sets in oversized buckets.
+pub(super) struct Coverage {
+    pub(super) crowded: usize,
+    /// Whether the budget ran out on each set.
+    pub(super) uncovered: Vec<bool>,
+}
+
 impl Groups {
-    pub(super) fn new(forest: Forest, crowded: usize, method: Method) -> Self {
-        let (representatives, links) = forest.into_parts();
-        Self { representatives, links, crowded, method }
+    pub(super) fn new(forest: Forest, coverage: &Coverage, method: Method) -> Result<Self> {
+        let (representatives, links) = forest.into_parts()?;
+        let uncovered = coverage.uncovered.iter().filter(|is_uncovered| **is_uncovered).count();
+        Ok(Self { representatives, links, crowded: coverage.crowded, uncovered, method })
     }
 
     /// The number of sets.
@@ -105,21 +115,26 @@ impl Groups {
     }
 
     /// The links that hold the groups together: one fewer than a group has sets. A pair that was
-    /// connected already is not compared, so this is not every similar pair.
+    /// connected already is not compared, so this is not every similar pair. Under
+    /// [`Linkage::Direct`](super::Linkage::Direct) each leads from a kept set to one dropped for it.
     pub fn links(&self) -> &[Link] {
         &self.links
     }
 
-    /// The number of distinct sets that shared a band with hundreds of sets of other groups, too
-    /// many to compare them all, as when many documents have one long header.
-    ///
-    /// Such a set is compared with the smallest set of its crowd, with a few others, and with those
-    /// that share an uncommon slot with it. That finds the pairs that have more in common than the
-    /// crowd has, and those that are little but what the crowd shares, but there is no bound on the
-    /// miss rate between two crowded sets. At a threshold of 0.8, a pair right at it was missed 29% of
-    /// the time when 1% of its union lay beyond the crowd's items, and under 1% from 5% on.
+    /// The number of distinct sets that shared oversized buckets with hundreds of sets of other
+    /// groups, as when many documents have one long header. They take longer than other sets, and
+    /// have the same miss rate unless they are [`uncovered`](Self::uncovered).
     pub fn crowded(&self) -> usize {
         self.crowded
+    }
+
+    /// The number of sets that the miss rate does not cover, because their comparisons ran out of
+    /// [`budget`](super::Dedup::budget). It is nearly always 0.
+    ///
+    /// Near-duplicates among them may be left in different groups. Their links are still true. Exact
+    /// copies of them are not counted.
+    pub fn uncovered(&self) -> usize {
+        self.uncovered
     }
 
     /// How the links were found and checked.
@@ -134,6 +149,7 @@ impl fmt::Debug for Groups {
             .field("set_count", &self.set_count())
             .field("group_count", &self.group_count())
             .field("crowded", &self.crowded)
+            .field("uncovered", &self.uncovered)
             .field("method", &self.method)
             .finish_non_exhaustive()
     }

@@ -18,7 +18,7 @@ use crate::{Signer, items, mean_is_at_most, naive_jaccard, pairs};
 
 /// Requires every link to be true, and the groups to be exactly what the links connect.
 #[track_caller]
-fn assert_sound(groups: &Groups, sets: &Sets, threshold: f64) {
+pub fn assert_sound(groups: &Groups, sets: &Sets, threshold: f64) {
     let mut least = Vec::from_iter(0..sets.len());
     let root = |least: &[usize], mut index: usize| {
         while least[index] != index {
@@ -145,7 +145,7 @@ fn very_many_copies_are_one_group_and_crowd_nothing() {
 
 /// `count` sets of a common header and a body. Each of the first `planted` pairs shares `shared`
 /// items of its bodies, and no other bodies overlap.
-fn crowd(count: u64, header: u64, body: u64, planted: u64, shared: u64) -> Sets<'static> {
+pub fn crowd(count: u64, header: u64, body: u64, planted: u64, shared: u64) -> Sets<'static> {
     let set = |index: u64| {
         let start =
             header + index * body - if index < 2 * planted { index % 2 * shared } else { 0 };
@@ -163,6 +163,7 @@ fn a_long_header_hides_no_pair_and_joins_no_strangers() {
         Vec::from_iter((0..3_000).map(|pair| [2 * pair, 2 * pair + 1]))
     );
     assert!(groups.crowded() > 100_000);
+    assert_eq!(groups.uncovered(), 0);
 }
 
 /// The share of pairs that is missed under each of 30 seeds. Pairs with one header share its slots,
@@ -175,14 +176,13 @@ fn miss_rates(sets: &Sets, missed: impl Fn(&Groups) -> f64) -> Vec<f64> {
 }
 
 #[test]
-fn a_crowd_costs_recall_only_for_pairs_that_barely_stand_out_from_it() {
+fn the_miss_rate_holds_for_pairs_that_share_little_but_a_header() {
     // The planted pairs share 80 items of 100, all but `shared` of them with everyone.
     for shared in [1, 2, 3, 5, 10] {
         let sets = crowd(2_000, 80 - shared, 10 + shared, 1_000, shared);
         print!("{shared}% beyond the header: ");
         let rates = miss_rates(&sets, |groups| split_pairs(groups, 1_000) as f64 / 1_000.0);
-        // A pair is found if any of the 96 slots holds one of those items.
-        assert!(mean_is_at_most(&rates, (1.0 - shared as f64 / 100.0).powi(96).max(0.01)));
+        assert!(mean_is_at_most(&rates, 0.01));
     }
 }
 
@@ -241,6 +241,17 @@ fn from_signatures<S: Signer>() {
 fn signatures_alone_find_the_pairs_that_are_clear_of_the_threshold() {
     from_signatures::<MinHash>();
     from_signatures::<FastMinHash>();
+}
+
+#[test]
+fn signatures_alone_link_sets_under_the_threshold_and_exact_runs_do_not() {
+    // Every pair has a similarity of 0.7.
+    let sets = crowd(10_000, 140, 30, 0, 0);
+    let signatures = MinHash::new(96, 0).unwrap().batch(&sets);
+    let estimated = Dedup::new(0.8).run_signatures(&signatures).unwrap();
+    println!("{} of 10000 dropped by estimates", estimated.links().len());
+    assert!(estimated.links().len() > 100);
+    assert_eq!(Dedup::new(0.8).run(&sets).unwrap().group_count(), 10_000);
 }
 
 #[test]

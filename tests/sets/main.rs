@@ -3,10 +3,12 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod batches;
+mod boilerplate;
 mod dedup;
-mod files;
 mod index;
 mod laws;
+mod linkage;
 mod saved;
 mod signatures;
 mod stream;

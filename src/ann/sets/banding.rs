@@ -35,6 +35,9 @@ const MAX_SLOTS: usize = 1 << 16;
 /// assert!(a.iter().any(|key| b.contains(key)));
 /// # Ok::<(), randsketch::Error>(())
 /// ```
+///
+/// Indyk and Motwani, *Approximate Nearest Neighbors: Towards Removing the Curse of Dimensionality*,
+/// 1998.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(
     feature = "serde",
@@ -117,11 +120,6 @@ impl Banding {
             return Err(Error::invalid("similarity", similarity, "from 0 to 1"));
         }
         Ok(-(self.bands as f64 * ln_band_miss(self.rows, similarity)).exp_m1())
-    }
-
-    /// The chance that two sets at the threshold share no key.
-    pub(crate) fn miss_rate(self) -> f64 {
-        (self.bands as f64 * ln_band_miss(self.rows, self.threshold)).exp()
     }
 
     /// One key for each band, or none for the empty set, which resembles nothing.

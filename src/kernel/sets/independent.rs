@@ -15,6 +15,12 @@ use crate::random::Stream;
 /// The slots in a [`Tile`].
 pub(crate) const TILE_SLOTS: usize = 64;
 
+/// The slots that share one hash word of each item.
+pub(crate) const WORD_SLOTS: usize = TILE_SLOTS / 2;
+
+/// The chance that two items have the same word, which has 31 free bits.
+pub(crate) const WORD_COLLISION: f64 = 1.0 / (1_u64 << 31) as f64;
+
 /// How many items are hashed at a time, into a buffer on the stack.
 const CHUNK: usize = 64;
 

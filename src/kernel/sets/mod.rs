@@ -3,13 +3,15 @@
 mod ascii;
 mod compare;
 mod independent;
+mod parity;
 mod rounds;
 
 pub(crate) use ascii::{push_ascii_words, push_word_starts};
 pub(crate) use compare::{count_equal, count_shared};
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
-pub(crate) use independent::{TILE_SLOTS, Tile, absorb_independent};
+pub(crate) use independent::{TILE_SLOTS, Tile, WORD_COLLISION, WORD_SLOTS, absorb_independent};
+pub(crate) use parity::{BitLine, first_within, write_parities};
 pub(crate) use rounds::{MAX_ROUND_SLOTS, absorb_in_rounds};
 
 use super::prefetch;
