@@ -1,11 +1,8 @@
-//! The binomial tail, and the rates and counts that it allows.
-
-use std::f64::consts::LN_2;
-use std::ops::RangeInclusive;
+//! The binomial tail, and the rates that it allows.
 
 use statrs::function::factorial::ln_binomial;
 
-use super::search::{least_epsilon, least_size};
+use super::search::least_epsilon;
 
 /// The logarithm of the chance of at least `events` in `trials`. It is summed term by term from the
 /// far side of the mean, since the incomplete beta function underflows at the deltas of large sets,
@@ -39,19 +36,12 @@ pub(super) fn ln_at_least(events: usize, trials: usize, rate: f64) -> f64 {
 /// The highest rate at which `events` or more in `trials` have a chance of at most `exp(ln_delta)`,
 /// rounded down.
 pub(super) fn highest_rate(events: usize, trials: usize, ln_delta: f64) -> f64 {
-    let too_high = least_epsilon(|rate| ln_at_least(events, trials, rate) > ln_delta);
+    highest_rate_where(|rate| ln_at_least(events, trials, rate) <= ln_delta)
+}
+
+/// The highest rate at which something `is_rare`, rounded down.
+pub(super) fn highest_rate_where(is_rare: impl Fn(f64) -> bool) -> f64 {
+    let too_high = least_epsilon(|rate| !is_rare(rate));
     // The search rounds up.
     (too_high.unwrap_or(1.0) * (1.0 - 1e-9) - 1e-15).max(0.0)
-}
-
-/// The Clopper-Pearson interval: it holds the true rate, except with probability `delta`.
-pub(crate) fn rate_interval(events: usize, trials: usize, delta: f64) -> RangeInclusive<f64> {
-    let end = |events| highest_rate(events, trials, delta.ln() - LN_2);
-    end(events)..=1.0 - end(trials - events)
-}
-
-/// The most events in `trials` that a true `rate` reaches, except with probability `delta`.
-pub(crate) fn assured_events(trials: usize, rate: f64, delta: f64) -> usize {
-    let rare = |failures| ln_at_least(failures, trials, 1.0 - rate) <= delta.ln();
-    least_size(trials + 1, rare).map_or(0, |failures| trials + 1 - failures)
 }

@@ -20,7 +20,7 @@ mod euclidean;
 pub(crate) mod gf2;
 pub(crate) mod law;
 pub(crate) mod search;
-mod sets;
+pub(crate) mod sets;
 pub(crate) mod stream;
 
 pub use bits::{bit_sampling_dim, simhash_dim};

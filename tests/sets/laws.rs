@@ -1,8 +1,9 @@
 //! The MinHash estimators against their laws, on structured and on random items.
 
 use randsketch::ann::Banding;
+use randsketch::bounds;
 use randsketch::prelude::*;
-use randsketch::sketch::{FastMinHash, MinHash};
+use randsketch::sketch::{FastMinHash, MinHash, Signatures};
 use statrs::distribution::{Binomial, ContinuousCDF, DiscreteCDF, Normal};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -111,6 +112,64 @@ fn tiny_disjoint_sets_do_not_look_alike_even_among_very_many() {
     let colliding = Vec::from_iter(sorted.windows(2).filter(|pair| pair[0].0 == pair[1].0));
     assert!(!colliding.is_empty());
     assert!(colliding.iter().all(|pair| pair[0].1.jaccard(pair[1].1).unwrap() <= 0.25));
+}
+
+/// The signatures of 100,000 sets that have `shared` items in common and one of their own, and the
+/// pairs among them whose own items collide in a word.
+fn colliding_pairs(minhash: &MinHash, shared: u64) -> (Signatures, Vec<(usize, usize)>) {
+    let own = minhash.batch(&Sets::from_iter((0..100_000).map(|item| [item])));
+    let mut pairs = Vec::new();
+    for slot in (0..minhash.output_dim()).step_by(32) {
+        let mut sorted = Vec::from_iter(own.iter().map(|it| it.slots()[slot]).zip(0..));
+        sorted.sort_unstable();
+        let colliding = sorted.windows(2).filter(|pair| pair[0].0 == pair[1].0);
+        pairs.extend(colliding.map(|pair| (pair[0].1, pair[1].1)));
+    }
+    let set = |item| Vec::from_iter((1 << 40..(1 << 40) + shared).chain([item]));
+    (minhash.batch(&(0..100_000).map(set).collect()), pairs)
+}
+
+#[test]
+fn planned_sizes_and_intervals_allow_for_slots_that_share_a_word() {
+    let accuracy = Accuracy::new(0.45, 0.01).unwrap();
+    let failures = |shared: u64, make: &dyn Fn(u64) -> MinHash| {
+        let truth = shared as f64 / (shared + 2) as f64;
+        let fails = |seed: &u64| {
+            let (signatures, pairs) = colliding_pairs(&make(*seed), shared);
+            pairs.iter().any(|(a, b)| {
+                let (a, b) = (signatures.signature(*a), signatures.signature(*b));
+                // Delta is shared among 5 x 10^9 pairs.
+                assert!(a.jaccard_interval(b, 2e-12).unwrap().contains(&truth));
+                a.jaccard(b).unwrap() - truth > accuracy.epsilon()
+            })
+        };
+        (0..10).filter(fails).count()
+    };
+    for shared in [0, 1] {
+        let planned = failures(shared, &|seed| MinHash::for_sets(100_000, accuracy, seed).unwrap());
+        assert!(rate_is_at_most(planned, 10, accuracy.delta()));
+    }
+    let independent = bounds::minhash_dim(100_000, accuracy).unwrap();
+    let unplanned = failures(0, &|seed| MinHash::new(independent, seed).unwrap());
+    assert!(!rate_is_at_most(unplanned, 10, accuracy.delta()));
+}
+
+#[test]
+fn planned_sizes_grow_only_where_shared_words_break_delta() {
+    let extra = |count, epsilon, delta| {
+        let accuracy = Accuracy::new(epsilon, delta).unwrap();
+        let slots = MinHash::for_sets(count, accuracy, 0).unwrap().output_dim();
+        slots - bounds::minhash_dim(count, accuracy).unwrap()
+    };
+    for count in [2, 1_000, 100_000, 1_000_000_000] {
+        for delta in [0.1, 0.01, 1e-6] {
+            assert_eq!([0.01, 0.05, 0.1, 0.2].map(|epsilon| extra(count, epsilon, delta)), [0; 4]);
+        }
+    }
+    assert_eq!([0.3, 0.45, 0.9].map(|epsilon| extra(1_000, epsilon, 0.01)), [0; 3]);
+    // Sets of one item need 72 slots for 32 of them to be under 0.45.
+    assert!(69 + extra(100_000, 0.45, 0.01) >= 72);
+    assert!(extra(2, 0.9, 1e-300) > 0);
 }
 
 /// The seeds, of `seeds`, on which any pair among ten overlapping runs is off by more than epsilon.

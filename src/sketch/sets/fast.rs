@@ -16,9 +16,13 @@ use crate::sketch::Sketch;
 /// set needs only one. For sets of up to a few hundred items, [`MinHash`](super::MinHash) is
 /// quicker. The two schemes' signatures cannot be compared with each other.
 ///
-/// **Promise, empirical**: that of `MinHash` at the same size. The estimate is unbiased for sets of
-/// any size. Its slots are not independent: they sample items without replacement within a round,
-/// which lowers the variance on small sets.
+/// **Promise, proved** for ideal hash functions: with [`for_sets`](Self::for_sets), every estimate
+/// among the sets is within `epsilon` of the similarity (an additive error), except with probability
+/// `delta`. Given the round that fills each slot of a union's signature, each round's winners are a
+/// uniform sample of the union without replacement, and the rounds are independent. Hoeffding's
+/// bound holds for such samples as it does for independent slots, and on small sets the variance is
+/// lower. Slots are 32-bit values, so chance ties raise the estimate for sets of `n` items by up to
+/// about `n / 2^30`.
 ///
 /// A set of `n` items costs `O(n + k ln k)` for `k` slots. One that is nearly all repeats is copied
 /// and sorted as well.

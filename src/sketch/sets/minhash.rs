@@ -1,10 +1,10 @@
-//! MinHash with independent slots.
+//! MinHash with a hash function for each slot.
 
 use std::fmt;
 
 use super::{Origin, Scheme, Signature, SignatureView, Signatures, Signer};
 use crate::accuracy::Accuracy;
-use crate::bounds::minhash_dim;
+use crate::bounds::sets::shared_word_dim;
 use crate::data::sets::Sets;
 use crate::error::{Result, check_positive};
 use crate::kernel::sets::{TILE_SLOTS, Tile, absorb_independent};
@@ -16,13 +16,16 @@ use crate::sketch::Sketch;
 /// Signatures of sets, from which their Jaccard similarity is estimated.
 ///
 /// Each slot holds the least value of its own hash function over the set, so two sets agree in a
-/// slot with probability equal to their similarity, independently of the other slots. For sets of
-/// thousands of items, [`FastMinHash`](super::FastMinHash) is quicker.
+/// slot with probability equal to their similarity. For sets of thousands of items,
+/// [`FastMinHash`](super::FastMinHash) is quicker.
 ///
-/// **Promise, proved** for ideal hash functions, and measured for these: with
-/// [`for_sets`](Self::for_sets), every estimate among the sets is within `epsilon` of the
-/// similarity (an additive error), except with probability `delta`. Slots are 31-bit values, so
-/// chance ties raise the estimate for sets of `n` items by up to about `n / 2^32`.
+/// **Promise**: with [`for_sets`](Self::for_sets), every estimate among the sets is within `epsilon`
+/// of the similarity (an additive error), except with probability `delta`. It is **proved** for
+/// independent ideal hash functions, and **empirical** for these, which are not quite independent:
+/// each 32 slots permute one 31-bit hash of the item. Two items collide in it once in 2^31, and then
+/// tie in all 32. So among 100,000 sets of one item, a few pairs agree in 32 slots, and for sets of
+/// `n` items ties raise the estimate by up to about `n / 2^32`. `for_sets` and
+/// [`jaccard_interval`](SignatureView::jaccard_interval) allow for the first effect.
 ///
 /// A set costs one multiplication for each item and slot. With the same seed, a shorter signature
 /// is the start of a longer one.
@@ -36,6 +39,8 @@ use crate::sketch::Sketch;
 /// assert!((a.jaccard(&b)? - 1.0 / 3.0).abs() <= 0.05);
 /// # Ok::<(), randsketch::Error>(())
 /// ```
+///
+/// Broder, *On the Resemblance and Containment of Documents*, 1997.
 #[derive(Clone, PartialEq, Eq)]
 pub struct MinHash {
     origin: Origin,
@@ -67,8 +72,12 @@ impl MinHash {
         Ok(Self { origin: Origin { scheme: Scheme::MinHash, slots: output_dim, seed }, tiles })
     }
 
-    /// Makes signatures long enough for all pairs among `set_count` sets to meet `accuracy`: see
-    /// [`minhash_dim`].
+    /// Makes signatures long enough for all pairs among `set_count` sets to meet `accuracy`.
+    ///
+    /// That is [`minhash_dim`](crate::bounds::minhash_dim), unless collisions in the words that slots
+    /// share would break `delta` at that size, which takes an epsilon above about 0.25. It is then
+    /// the next size that keeps `delta`, by the exact law of the pairs that a collision moves most:
+    /// those that differ in one item each.
     ///
     /// # Errors
     /// If they need more memory than the default [`Limits`].
@@ -83,7 +92,7 @@ impl MinHash {
         seed: u64,
         limits: Limits,
     ) -> Result<Self> {
-        Self::new_with_limits(minhash_dim(set_count, accuracy)?, seed, limits)
+        Self::new_with_limits(shared_word_dim(set_count, accuracy)?, seed, limits)
     }
 
     /// Sketches every set, on all threads.

@@ -6,7 +6,7 @@ use std::ops::{Deref, RangeInclusive};
 
 use ref_cast::{RefCastCustom, ref_cast_custom};
 
-use crate::bounds::binomial::rate_interval;
+use crate::bounds::sets::{Slots, similarity_interval};
 use crate::error::{Error, Result, check_fraction};
 use crate::kernel::sets::{EMPTY, count_equal};
 use crate::kernel::zeroed;
@@ -176,11 +176,20 @@ impl SignatureView {
     /// An interval that holds the Jaccard similarity, except with probability `delta`. It is the
     /// exact binomial (Clopper-Pearson) interval, so it is narrowest near 0 and 1.
     ///
+    /// For a [`MinHash`](super::MinHash) its lower end also allows for slots that share a word, which
+    /// shows only at a `delta` under about `slots / 2^30`. It does not allow for ties in single
+    /// slots, which add about `n / 2^32` for sets of `n` items. For a
+    /// [`FastMinHash`](super::FastMinHash) the interval is empirical.
+    ///
     /// # Errors
     /// If the signatures differ in scheme, size or seed, or `delta` is not between 0 and 1.
     pub fn jaccard_interval(&self, other: &Self, delta: f64) -> Result<RangeInclusive<f64>> {
         check_fraction("delta", delta)?;
-        let interval = |agreeing| rate_interval(agreeing, self.slots().len(), delta);
+        let kind = match self.scheme() {
+            Scheme::MinHash => Slots::SharingWords,
+            Scheme::FastMinHash => Slots::Independent,
+        };
+        let interval = |agreeing| similarity_interval(agreeing, self.slots().len(), kind, delta);
         Ok(self.agreeing(other)?.map_or(0.0..=0.0, interval))
     }
 
