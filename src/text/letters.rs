@@ -5,6 +5,8 @@ use std::sync::OnceLock;
 use unicode_normalization::char::{canonical_combining_class, is_combining_mark};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
+use super::accents::{base_letters, is_trademark};
+
 /// A character's part in words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
@@ -62,46 +64,63 @@ fn is_invisible(character: char) -> bool {
     )
 }
 
-/// The visible characters of `text`, decomposed, in one case.
-fn folded(text: &str) -> impl Iterator<Item = char> {
-    // The detour through upper case joins letters that lower case keeps apart: ß and ss, ς and σ.
-    let visible = text.chars().filter(|character| !is_invisible(*character));
-    visible
-        .nfkd()
-        .flat_map(char::to_lowercase)
-        .flat_map(char::to_uppercase)
-        .flat_map(char::to_lowercase)
+/// How much normalisation takes away.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Folding {
+    /// Case, compatibility forms and invisible characters.
+    Case,
+    /// Also accents and look-alikes.
+    Accents,
 }
 
-/// The normal form of `text`: NFKC, in one case, without invisible characters.
-pub(super) fn normalized(text: &str) -> impl Iterator<Item = char> {
-    folded(text).nfc()
-}
+impl Folding {
+    /// The visible characters of `text`, decomposed and folded.
+    fn decompose(self, text: &str) -> impl Iterator<Item = char> {
+        let visible = text.chars().filter(|character| !is_invisible(*character));
+        // The detour through upper case joins letters that lower case keeps apart: ß and ss, ς and σ.
+        visible
+            .map(move |it| if self == Self::Accents && is_trademark(it) { ' ' } else { it })
+            .nfkd()
+            .flat_map(char::to_lowercase)
+            .flat_map(char::to_uppercase)
+            .flat_map(char::to_lowercase)
+            .flat_map(
+                move |it| if self == Self::Accents { base_letters(it) } else { [Some(it), None] },
+            )
+            .flatten()
+    }
 
-/// The normal form of a *plain* character: one that never joins what is before it, and that stays
-/// one character if the next is plain too. Nearly all are, and this is many times quicker than
-/// [`normalized`].
-#[inline]
-pub(super) fn plain(character: char) -> Option<(char, Role)> {
-    const PAGE: usize = 128;
-    type Page = Box<[Option<(char, Role)>; PAGE]>;
-    // The pages of the basic plane, each worked out when it is first needed.
-    static PAGES: [OnceLock<Page>; 0x1_0000 / PAGE] = [const { OnceLock::new() }; _];
+    /// The normal form of `text`: NFKC, folded, without invisible characters.
+    pub(super) fn normalize(self, text: &str) -> impl Iterator<Item = char> {
+        self.decompose(text).nfc()
+    }
 
-    let (page, within) = (character as usize / PAGE, character as usize % PAGE);
-    let entry = |within| work_out_plain(char::from_u32((page * PAGE + within) as u32)?);
-    PAGES.get(page)?.get_or_init(|| Box::new(std::array::from_fn(entry)))[within]
-}
+    /// The normal form of a *plain* character: one that never joins what is before it, and that
+    /// stays one character if the next is plain too. Nearly all are, and this is many times quicker
+    /// than [`normalize`](Self::normalize).
+    #[inline]
+    pub(super) fn plain(self, character: char) -> Option<(char, Role)> {
+        const PAGE: usize = 128;
+        type Page = Box<[Option<(char, Role)>; PAGE]>;
+        // For each folding, the pages of the basic plane, each worked out when it is first needed.
+        static PAGES: [[OnceLock<Page>; 0x1_0000 / PAGE]; 2] =
+            [const { [const { OnceLock::new() }; _] }; _];
 
-fn work_out_plain(character: char) -> Option<(char, Role)> {
-    let mut buffer = [0; 4];
-    let text = &*character.encode_utf8(&mut buffer);
-    let stands_alone = |first: char| {
-        canonical_combining_class(first) == 0
-            && is_nfc_quick(std::iter::once(first)) == IsNormalized::Yes
-    };
-    let mut normal = normalized(text);
-    let only = normal.next().filter(|_| normal.next().is_none())?;
-    (stands_alone(text.nfkd().next()?) && stands_alone(folded(text).next()?))
-        .then(|| (only, Role::of(only)))
+        let (page, within) = (character as usize / PAGE, character as usize % PAGE);
+        let entry = |within| self.work_out_plain(char::from_u32((page * PAGE + within) as u32)?);
+        PAGES[self as usize].get(page)?.get_or_init(|| Box::new(std::array::from_fn(entry)))[within]
+    }
+
+    fn work_out_plain(self, character: char) -> Option<(char, Role)> {
+        let mut buffer = [0; 4];
+        let text = &*character.encode_utf8(&mut buffer);
+        let stands_alone = |first: char| {
+            canonical_combining_class(first) == 0
+                && is_nfc_quick(std::iter::once(first)) == IsNormalized::Yes
+        };
+        let mut normal = self.normalize(text);
+        let only = normal.next().filter(|_| normal.next().is_none())?;
+        (stands_alone(text.nfkd().next()?) && stands_alone(self.decompose(text).next()?))
+            .then(|| (only, Role::of(only)))
+    }
 }

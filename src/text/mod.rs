@@ -1,10 +1,12 @@
 //! From text to sets: word and character shingles.
 
+mod accents;
 mod batch;
 mod letters;
 mod sort;
 mod words;
 
+use letters::Folding;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::data::sets::Sets;
@@ -19,11 +21,15 @@ use crate::kernel::sets::push_word_starts;
 /// in Unicode form NFKC and in one case, and invisible characters, such as a byte-order mark, are
 /// dropped. A word is a run of letters and digits, with their accents; all else only separates
 /// words. In scripts that are written without spaces (Chinese, Japanese, Thai, Lao, Khmer and
-/// Myanmar) each letter counts as a word. [`verbatim`](Self::verbatim) turns normalisation off.
+/// Myanmar) each letter counts as a word. [`fold_accents`](Self::fold_accents) takes normalisation
+/// further, and [`verbatim`](Self::verbatim) turns it off.
 ///
 /// A shingle's item is the 64-bit XXH3 hash of its UTF-8 bytes, with one space between words. It is
 /// the same on every platform and in every release, except where a later version of Unicode
-/// assigns a character or changes its case.
+/// assigns a character or changes its properties. Two sets of Unicode tables decide that. The
+/// compiler's give case, letters, digits and white space: see [`char::UNICODE_VERSION`], 17.0 in
+/// Rust 1.95. Those of the `unicode-normalization` crate give NFKC and the combining marks: 18.0 in
+/// its version 0.1.26. To keep stored hashes exact on any text, pin both.
 ///
 /// ```
 /// use randsketch::{sketch::jaccard, text::Shingler};
@@ -49,7 +55,7 @@ enum Unit {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Form {
-    Normalized,
+    Normalized(Folding),
     Verbatim,
 }
 
@@ -85,7 +91,7 @@ impl Shingler {
 
     fn of(unit: Unit, width: usize) -> Result<Self> {
         check_positive("the shingle width", width)?;
-        Ok(Self { unit, width, form: Form::Normalized })
+        Ok(Self { unit, width, form: Form::Normalized(Folding::Case) })
     }
 
     /// Takes the text as it is, for source code and the like. Case and punctuation count, words
@@ -93,6 +99,25 @@ impl Shingler {
     #[must_use]
     pub fn verbatim(self) -> Self {
         Self { form: Form::Verbatim, ..self }
+    }
+
+    /// Also ignores accents and look-alikes, for text that was typed on different keyboards. It
+    /// undoes [`verbatim`](Self::verbatim), and is undone by it.
+    ///
+    /// It drops the accents and strokes of Latin, Greek and Cyrillic letters, the vowel marks of
+    /// Arabic and Hebrew, and the tatweel. It spells out `æ` and `œ`. `™`, and letters that look
+    /// like an apostrophe, separate words. Persian and Urdu forms of Arabic letters become the
+    /// Arabic ones, and their digits ASCII. Letters of different scripts stay different, and so do
+    /// Indic and Thai vowel signs and voiced kana.
+    ///
+    /// ```
+    /// let shingler = randsketch::text::Shingler::words(2)?.fold_accents();
+    /// assert_eq!(shingler.shingle("Café Acme™, Łódź"), shingler.shingle("cafe acme lodz"));
+    /// # Ok::<(), randsketch::Error>(())
+    /// ```
+    #[must_use]
+    pub fn fold_accents(self) -> Self {
+        Self { form: Form::Normalized(Folding::Accents), ..self }
     }
 
     /// The shingles of `text`, ascending and without repeats. A text shorter than one shingle gives
@@ -114,7 +139,7 @@ impl Shingler {
     fn shingle_into(&self, text: &str, scratch: &mut Scratch) {
         let Scratch { text: buffer, spare, starts, hashes, counts, set } = scratch;
         match (self.form, self.unit) {
-            (Form::Normalized, _) => words::write_normalized(text, buffer),
+            (Form::Normalized(folding), _) => words::write_normalized(text, folding, buffer),
             (Form::Verbatim, Unit::Word) => words::write_verbatim(text, buffer),
             (Form::Verbatim, Unit::Character) => text.as_bytes().clone_into(buffer),
         }
@@ -126,7 +151,7 @@ impl Shingler {
                 1
             }
             Unit::Character => {
-                if self.form == Form::Normalized {
+                if self.form != Form::Verbatim {
                     words::close_up(buffer, spare);
                 }
                 let continues = |at: &usize| buffer.get(*at).is_some_and(|byte| byte >> 6 == 0b10);

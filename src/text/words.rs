@@ -2,11 +2,11 @@
 
 use unicode_normalization::char::is_combining_mark;
 
-use super::letters::{Role, is_unspaced, normalized, plain};
+use super::letters::{Folding, Role, is_unspaced};
 use crate::kernel::sets::push_ascii_words;
 
 /// Writes the normalised words of `text` over `words`.
-pub(super) fn write_normalized(text: &str, words: &mut Vec<u8>) {
+pub(super) fn write_normalized(text: &str, folding: Folding, words: &mut Vec<u8>) {
     /// A stretch of ASCII shorter than this is not worth the kernel's while.
     const STRETCH: usize = 32;
     let mut writer = Writer::new(words);
@@ -22,7 +22,7 @@ pub(super) fn write_normalized(text: &str, words: &mut Vec<u8>) {
         let stretches = rest.as_bytes().chunks(STRETCH).skip(1);
         let mixed = STRETCH * (1 + stretches.take_while(|bytes| !bytes.is_ascii()).count());
         let (slow, after) = rest.split_at(mixed.min(rest.len()));
-        writer.push_normalized(slow);
+        writer.push_normalized(slow, folding);
         rest = after;
     }
     writer.end_word();
@@ -117,14 +117,14 @@ impl<'a> Writer<'a> {
     }
 
     /// Normalises piece by piece. A piece is a plain character and what follows it, up to the next.
-    fn push_normalized(&mut self, text: &str) {
+    fn push_normalized(&mut self, text: &str, folding: Folding) {
         let (mut start, mut alone) = (0, None);
         for (at, character) in text.char_indices() {
-            let next = plain(character);
+            let next = folding.plain(character);
             if next.is_some() {
                 match alone {
                     Some((character, role)) => self.push(character, role),
-                    None => self.push_piece(&text[start..at]),
+                    None => self.push_piece(&text[start..at], folding),
                 }
                 start = at;
             }
@@ -132,13 +132,15 @@ impl<'a> Writer<'a> {
         }
         match alone {
             Some((character, role)) => self.push(character, role),
-            None => self.push_piece(&text[start..]),
+            None => self.push_piece(&text[start..], folding),
         }
     }
 
-    fn push_piece(&mut self, piece: &str) {
+    fn push_piece(&mut self, piece: &str, folding: Folding) {
         if !piece.is_empty() {
-            normalized(piece).for_each(|character| self.push(character, Role::of(character)));
+            folding
+                .normalize(piece)
+                .for_each(|character| self.push(character, Role::of(character)));
         }
     }
 }
@@ -149,12 +151,14 @@ mod tests {
     use crate::random::{Purpose, Stream};
 
     fn assert_as_naive(text: &str) {
-        let (mut quick, mut naive) = (Vec::new(), Vec::new());
-        write_normalized(text, &mut quick);
-        let mut writer = Writer::new(&mut naive);
-        writer.push_piece(text);
-        writer.end_word();
-        assert_eq!(str::from_utf8(&quick), str::from_utf8(&naive), "{text:?}");
+        for folding in [Folding::Case, Folding::Accents] {
+            let (mut quick, mut naive) = (Vec::new(), Vec::new());
+            write_normalized(text, folding, &mut quick);
+            let mut writer = Writer::new(&mut naive);
+            writer.push_piece(text, folding);
+            writer.end_word();
+            assert_eq!(str::from_utf8(&quick), str::from_utf8(&naive), "{text:?}, {folding:?}");
+        }
     }
 
     #[test]
@@ -168,7 +172,7 @@ mod tests {
     #[test]
     fn the_quick_paths_agree_with_whole_normalisation_on_mixtures() {
         let awkward: Vec<char> =
-            "\u{301}\u{323}\u{345}\u{338}\u{200d}\u{feff}\u{3099}\u{1100}\u{1161}\u{11a8}가かｶﾞ漢éßİΣﬁ㍿กำ😀𝐀"
+            "\u{301}\u{323}\u{345}\u{338}\u{200d}\u{feff}\u{3099}\u{1100}\u{1161}\u{11a8}가かｶﾞ漢éßİΣﬁ™æŉ\u{640}ی㍿กำ😀𝐀"
                 .chars()
                 .collect();
         let mut stream = Stream::new(0, Purpose::new("test"), 0);

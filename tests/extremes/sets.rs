@@ -6,7 +6,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
 use randsketch::ann::{Banding, SetIndex};
-use randsketch::dedup::{Dedup, Groups};
+use randsketch::dedup::{Dedup, Groups, Linkage};
 use randsketch::prelude::*;
 use randsketch::sketch::{FastMinHash, MinHash, Signature, SignatureView, Signatures, jaccard};
 use randsketch::stream::NormSketch;
@@ -128,7 +128,7 @@ fn any_text_gives_an_ascending_set() {
         let text = String::from_iter(text);
         for shingler in [Shingler::words(width)?, Shingler::chars(width)?] {
             assert_eq!(shingler.shingle(&format!("\u{feff} {text}\r\n")), shingler.shingle(&text));
-            for shingler in [shingler, shingler.verbatim()] {
+            for shingler in [shingler, shingler.verbatim(), shingler.fold_accents()] {
                 let set = shingler.shingle(&text);
                 assert!(set.is_sorted_by(|a, b| a < b));
                 assert_eq!(
@@ -204,6 +204,10 @@ fn any_threshold_gives_true_links_and_true_neighbours() {
         assert_eq!(groups.is_ok(), banding.is_ok());
         let groups = groups?;
         assert_linked(&groups, threshold, |a, b| naive_jaccard(sets.set(a), sets.set(b)));
+        let direct = dedup.clone().linkage(Linkage::Direct).run(&sets).unwrap();
+        assert_linked(&direct, threshold, |a, b| naive_jaccard(sets.set(a), sets.set(b)));
+        let batches = sets.iter().map(|set| Result::<Sets>::Ok(Sets::from_iter([set])));
+        assert_eq!(dedup.run_batches(batches, std::env::temp_dir()).as_ref(), Ok(&groups));
 
         // The index has the same bands, so each pair that it finds must share a group.
         let mut index = SetIndex::from_sets_with_limits(&sets, banding?, 0, LIMITS)?;

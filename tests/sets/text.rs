@@ -59,6 +59,52 @@ fn texts_that_read_the_same_have_the_same_shingles() {
 }
 
 #[test]
+fn folding_joins_accents_and_look_alikes_that_the_default_keeps_apart() {
+    for (text, plain) in [
+        ("İki", "iki"),
+        ("café", "cafe"),
+        ("cafe\u{301}", "CAFE"),
+        ("Acme™", "Acme"),
+        ("Acme℠ rocks", "Acme® rocks"),
+        ("пʼять", "п'ять"),
+        ("Hawaiʻi", "Hawai’i"),
+        ("العـــربية", "العربية"),
+        ("مُحَمَّد أحمد", "محمد احمد"),
+        ("علی کتاب ۱۲", "علي كتاب 12"),
+        ("שָׁלוֹם", "שלום"),
+        ("Łódź Ørsted Đà Nẵng Œuvre", "lodz orsted da nang oeuvre"),
+        ("οδός ёлка", "ΟΔΟΣ елка"),
+    ] {
+        for shingler in [words(1), words(5), chars(3)] {
+            assert_ne!(shingler.shingle(text), shingler.shingle(plain), "{text}");
+            let folding = shingler.fold_accents();
+            assert_eq!(folding.shingle(text), folding.shingle(plain), "{text}");
+        }
+    }
+    assert_shingles(words(2).fold_accents(), "Crème Brûlée™ 2", &["creme brulee", "brulee 2"]);
+    assert_eq!(words(2).verbatim().fold_accents(), words(2).fold_accents());
+}
+
+#[test]
+fn folding_keeps_the_marks_that_spell_a_word() {
+    let folding = chars(9).fold_accents();
+    for (a, b) in [("कल", "काल"), ("かき", "がき"), ("ปา", "ป่า"), ("하", "한"), ("pop", "рор")]
+    {
+        assert_ne!(folding.shingle(a), folding.shingle(b));
+        assert_eq!(folding.shingle(b), chars(9).shingle(b));
+    }
+}
+
+#[test]
+fn only_verbatim_shingles_see_emoji_and_operators() {
+    let similarity = |shingler: Shingler, a, b| jaccard(&shingler.shingle(a), &shingler.shingle(b));
+    for (a, b, normalised) in [("🎉 🎂", "🎉 🎂", 0.0), ("a < b", "a >= b", 1.0)] {
+        assert_eq!(similarity(words(5), a, b), normalised);
+        assert_eq!(similarity(words(5).verbatim(), a, b), 1.0 - normalised);
+    }
+}
+
+#[test]
 fn a_short_text_is_one_shingle_and_a_wordless_one_is_none() {
     assert_shingles(words(5), "Two words", &["two words"]);
     assert_shingles(chars(usize::MAX), "Two words", &["two words"]);
