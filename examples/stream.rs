@@ -4,7 +4,7 @@
 //! cargo run --release --example stream -- /usr/share/doc/*/copyright
 //! ```
 
-#[path = "dedup/documents.rs"]
+#[path = "dedup/documents/mod.rs"]
 mod documents;
 mod support;
 
@@ -14,7 +14,8 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 use clap::Parser;
-use documents::Reader;
+use documents::records::Reading;
+use documents::{Documents, inputs};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Zipf};
@@ -26,7 +27,7 @@ use xxhash_rust::xxh3::xxh3_64;
 /// Estimates the norm and the join sizes of a stream of words, beside the exact answers.
 #[derive(Parser)]
 struct Arguments {
-    /// Text files, JSON Lines files, or folders of either [default: 2,000,000 generated keys]
+    /// Text, JSON Lines or CSV files, or folders of them [default: 2,000,000 generated keys]
     paths: Vec<PathBuf>,
     /// The relative error allowed in a norm
     #[arg(long, default_value_t = 0.05)]
@@ -38,7 +39,7 @@ struct Arguments {
     #[arg(long, default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
-    reader: Reader,
+    reading: Reading,
 }
 
 fn main() -> ExitCode {
@@ -103,13 +104,14 @@ fn load(arguments: &Arguments) -> Result<Vec<(u64, i64)>> {
         let keys = Zipf::new(1e9, 1.0)?.sample_iter(ChaCha8Rng::seed_from_u64(0));
         return Ok(keys.take(2_000_000).map(|key: f64| (key as u64, 1)).collect());
     }
-    let (files, mut updates) = (documents::files(&arguments.paths)?, Vec::new());
-    for file in support::progress_bar("reading", files.len()).wrap_iter(files.iter()) {
-        for document in arguments.reader.read(file)? {
-            updates
-                .extend(document.text.split_whitespace().map(|word| (xxh3_64(word.as_bytes()), 1)));
-        }
+    let mut documents = Documents::new(inputs::list(&arguments.paths, None)?, &arguments.reading);
+    let (bar, mut updates) = (support::progress_bar("reading", documents.inputs.len()), Vec::new());
+    while let Some(batch) = documents.next_batch()? {
+        let words = batch.iter().flat_map(|found| found.document.text.split_whitespace());
+        updates.extend(words.map(|word| (xxh3_64(word.as_bytes()), 1)));
+        bar.set_position(documents.opened as u64);
     }
+    documents.skipped().inspect(|skipped| eprintln!("warning: {skipped}"));
     ensure!(!updates.is_empty(), "{}: there are no words", arguments.paths[0].display());
     Ok(updates)
 }

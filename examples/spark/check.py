@@ -10,6 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import pyarrow
+import pyarrow.parquet
 import pyspark
 
 HERE = Path(__file__).resolve().parent
@@ -59,12 +61,19 @@ def awkward_corpus() -> list[list[str]]:
     texts += [chain[start : start + 60] for start in range(0, 240, 4)]
     # Exact copies, and texts with no words.
     texts += [words(30)] * 400 + [[], ["..."]] * 5
-    # A crowd under one header, with a few near-copies in it.
+    # One header, with a few near-copies under it.
     header = words(84)
-    crowd = [header + words(12) for _ in range(900)]
-    texts += crowd + [text + words(1) for text in crowd[:50]]
+    headed = [header + words(12) for _ in range(900)]
+    texts += headed + [text + words(1) for text in headed[:50]]
     generator.shuffle(texts)
     return texts
+
+
+def shared_header() -> list[list[str]]:
+    """3,000 texts under one header. Each two in a row of the first 1,000 have a similarity of 0.814, and others 0.73."""
+    header = words(144)
+    starts = [header + words(9) for _ in range(500)]
+    return [start + words(17) for start in starts for _ in range(2)] + [header + words(26) for _ in range(2_000)]
 
 
 def on_one_process(programs: Path, documents: Path, texts: list[list[str]]) -> dict[str, str]:
@@ -80,9 +89,8 @@ def on_one_process(programs: Path, documents: Path, texts: list[list[str]]) -> d
     return {id: id for id in ids} | {id: group[0] for group in groups for id in group}
 
 
-def on_spark(programs: Path, documents: Path, folder: Path, expected: dict[str, str], extra: dict[str, str]) -> int:
-    """Runs the job in `folder`, requires the expected groups, and returns how many workers it started."""
-    start = time.monotonic()
+def submit(programs: Path, documents: Path, folder: Path, master: str, extra: dict[str, str], *options: str) -> subprocess.CompletedProcess[str]:
+    """Runs the job in `folder`."""
     wrapper = folder / "worker"
     wrapper.write_text(WRAPPER.format(folder=shlex.quote(str(folder))))
     wrapper.chmod(0o755)
@@ -106,11 +114,17 @@ def on_spark(programs: Path, documents: Path, folder: Path, expected: dict[str, 
         "spark.scheduler.maxRegisteredResourcesWaitingTime": "300s",
         **extra,
     }
-    command = [home / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]", "--files", programs / "spark"]
+    command = [home / "bin" / "spark-submit", "--master", master, "--files", programs / "spark"]
     command += [f"--conf={name}={value}" for name, value in settings.items()]
     command += [HERE / "dedup.py", documents, folder / "groups", "--checkpoints", folder / "checkpoints"]
-    command += ["--worker", wrapper, "--partitions", "4"]
-    done = subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=1_200)
+    command += ["--worker", wrapper, "--partitions", "4", *options]
+    return subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace", timeout=1_200)
+
+
+def on_spark(programs: Path, documents: Path, folder: Path, expected: dict[str, str], extra: dict[str, str], *options: str) -> int:
+    """Runs the job on two executors, requires the expected groups, and returns how many workers it started."""
+    start = time.monotonic()
+    done = submit(programs, documents, folder, "local-cluster[2,1,1024]", extra, *options)
     if done.returncode != 0:
         sys.exit(f"{done.stdout[-8_000:]}\nerror: the Spark job failed")
 
@@ -131,12 +145,32 @@ def on_spark(programs: Path, documents: Path, folder: Path, expected: dict[str, 
 
 def check(programs: Path, scratch: Path) -> None:
     documents, clean, retried = scratch / "documents.jsonl", scratch / "clean", scratch / "retried"
-    expected = on_one_process(programs, documents, awkward_corpus())
+    expected = on_one_process(programs, documents, shared_header() + awkward_corpus())
+    missed = sum(expected[f"{2 * pair + 1:010}"] != f"{2 * pair:010}" for pair in range(500))
+    print(f"shared header: {missed} of 500 pairs are missed in the groups that the job must give")
+    if missed > 5:
+        sys.exit("error: that is above the miss rate of 1%")
+
+    records = [json.loads(line) for line in documents.read_text("utf-8").splitlines()]
+    table = pyarrow.Table.from_pylist([{"id": record["id"], "page": {"body": record["text"]}} for record in records])
+    pyarrow.parquet.write_table(table, scratch / "documents.parquet")
     clean.mkdir()
     (retried / "fail").mkdir(parents=True)
-    workers = [on_spark(programs, documents, folder, expected, QUICK_START) for folder in [clean, retried]]
-    if (retried / "fail").exists() or workers[1] <= workers[0]:
+    workers = on_spark(programs, documents, clean, expected, QUICK_START)
+    more_workers = on_spark(programs, scratch / "documents.parquet", retried, expected, QUICK_START, "--text-field", "page.body")
+    if (retried / "fail").exists() or more_workers <= workers:
         sys.exit("error: no worker failed and was retried")
+    check_latin_1(programs, scratch / "latin-1")
+
+
+def check_latin_1(programs: Path, folder: Path) -> None:
+    folder.mkdir()
+    documents = folder / "documents.jsonl"
+    documents.write_text('{"id": 1, "text": "tea"}\n{"id": 2, "text": "café"}\n', "latin-1")
+    done = submit(programs, documents, folder, "local[1]", QUICK_START | {"spark.scheduler.minRegisteredResourcesRatio": "0"})
+    if done.returncode == 0 or "documents.jsonl: not valid UTF-8" not in done.stdout:
+        sys.exit(f"{done.stdout[-8_000:]}\nerror: Latin-1 input was not refused")
+    print("latin-1: refused")
 
 
 def measure(programs: Path, scratch: Path, count: int) -> None:
