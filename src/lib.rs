@@ -25,7 +25,7 @@
 //! | the same, with a proved bound on misses | [`ann::Lsh`], [`ann::Ladder`] |
 //! | remove near-duplicate documents | [`text::Shingler`], then [`dedup::Dedup`] |
 //! | look up similar sets as they come and go | [`ann::SetIndex`] |
-//! | cluster points | [`kmeans::KMeans`] |
+//! | cluster points | [`kmeans::KMeans`], [`kmeans::MiniBatchKMeans`] |
 //! | find principal components, or the largest singular values | [`lowrank::Pca`], [`lowrank::Svd`] |
 //! | solve a tall least-squares problem | [`lsq::LeastSquares`] |
 //! | approximate a matrix product | [`matmul::MatMul`] |

@@ -92,6 +92,7 @@ fn public_types_are_debug_clone_send_and_sync() {
         distortion::Checked<sketch::Fjlt<f32>, f32>
     );
     assert_ordinary!(kmeans::KMeans<f32>, kmeans::Clustering<f32>, kmeans::Method);
+    assert_ordinary!(kmeans::MiniBatchKMeans<f32>, kmeans::Nearest);
     assert_ordinary!(
         lsq::LeastSquares<f64>,
         lsq::Solution<f64>,

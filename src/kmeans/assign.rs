@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
+use super::projection::Projection;
 use super::space::{Buffers, Space, fits, room};
-use super::sparse::{SparseBand, band};
-use super::turned::Turned;
+use super::sparse::{Extent, SparseBand, band, extents, sparse_square};
 use crate::data::overflow;
 use crate::error::{Position, Result};
-use crate::kernel::cluster::{Found, LANES, Scores, nearest_by, nearest_dense, sparse_product};
+use crate::kernel::cluster::{
+    Found, LANES, NARROW, PRUNED, Scores, nearest_by, nearest_dense, nearest_narrow,
+    nearest_pruned, rounding, sparse_product,
+};
 use crate::kernel::dense::{self, Write};
 use crate::kernel::vector::sum_of_squares;
 use crate::kernel::{Aligned, View, ViewMut, parallel, zeroed};
@@ -28,15 +31,25 @@ impl Assignment {
         })
     }
 
-    /// Assigns every point to one of the flat `centroids`. The points' `turned` sketches only save
-    /// work: the answer is the same without them.
+    /// Each point's nearest among the flat `centroids`.
+    pub(super) fn of<T: Real>(space: &Space<'_, T>, centroids: &[T]) -> Result<Self> {
+        let mut assignment = Self::new(space.len())?;
+        assignment.update(space, None, centroids)?;
+        Ok(assignment)
+    }
+
+    /// Assigns every point to one of the flat `centroids`. The points' `projection` only saves work:
+    /// the answer is the same without it.
     pub(super) fn update<T: Real>(
         &mut self,
         space: &Space<'_, T>,
-        turned: Option<&Turned<T>>,
+        projection: Option<&Projection<T>>,
         centroids: &[T],
     ) -> Result<()> {
-        let assigner = Assigner::new(space, turned, centroids)?;
+        if space.dim() <= NARROW {
+            return self.update_narrow(space, centroids);
+        }
+        let assigner = Assigner::new(space, projection, centroids)?;
         let size = space.block(assigner.biases.len());
         let band = band(space.matrix(), size);
         let outputs = self.labels.chunks_mut(band).zip(self.squares.chunks_mut(band));
@@ -53,7 +66,7 @@ impl Assignment {
                 ))
             },
             |(buffers, products), (rows, (labels, squares))| {
-                let Some(sparse) = SparseBand::of(space.matrix(), rows.clone())? else {
+                let Some(sparse) = space.sparse_band(rows.clone())? else {
                     return assigner.dense_block(
                         rows,
                         buffers,
@@ -71,6 +84,80 @@ impl Assignment {
         )
         .map(drop)
     }
+
+    /// As [`update`](Self::update), for centroids that have moved only a little since the last one.
+    pub(super) fn follow<T: Real>(
+        &mut self,
+        space: &Space<'_, T>,
+        projection: Option<&Projection<T>>,
+        centroids: &[T],
+    ) -> Result<()> {
+        /// With fewer, sorting the points costs more than it saves.
+        const LEAST_CLUSTERS: usize = 64;
+        let (dim, clusters) = (space.dim(), centroids.len() / space.dim());
+        // A block should fill a few tiles for each cluster. Its size cannot change the answer.
+        let size = (256 * clusters).min(space.len().div_ceil(parallel::threads())).min(1 << 24);
+        if dim > PRUNED || clusters < LEAST_CLUSTERS || size < 16 * clusters {
+            return self.update(space, projection, centroids);
+        }
+        let outputs = self.labels.chunks_mut(size).zip(self.squares.chunks_mut(size));
+        parallel::try_for_each_with(
+            parallel::blocks(space.len(), size).zip(outputs),
+            || Ok((Vec::new(), zeroed("a block's order", size, 1)?)),
+            |(buffer, order), (rows, (labels, squares))| {
+                let points = space.read(rows, buffer)?;
+                nearest_pruned(points, centroids, dim, Found { labels, squares }, order);
+                Ok(())
+            },
+        )
+        .map(drop)
+    }
+
+    /// Takes each point's centroid in `other` where that is nearer. Its labels count from `first`.
+    pub(super) fn keep_nearer(&mut self, other: &Self, first: u32) {
+        let size = parallel::grain(4);
+        let own = self.labels.chunks_mut(size).zip(self.squares.chunks_mut(size));
+        let others = other.labels.chunks(size).zip(other.squares.chunks(size));
+        parallel::for_each(own.zip(others), |((labels, squares), (new_labels, new_squares))| {
+            let new = new_labels.iter().zip(new_squares);
+            for ((label, square), (new_label, new_square)) in
+                labels.iter_mut().zip(squares).zip(new)
+            {
+                let nearer = new_square < square;
+                *label = std::hint::select_unpredictable(nearer, first + new_label, *label);
+                *square = square.min(*new_square);
+            }
+        });
+    }
+
+    fn update_narrow<T: Real>(&mut self, space: &Space<'_, T>, centroids: &[T]) -> Result<()> {
+        centred_norms(space.centred(centroids, &mut Vec::new())?, space.dim())?;
+        let size = parallel::grain(centroids.len() / 4).clamp(256, 8_192).next_multiple_of(256);
+        let outputs = self.labels.chunks_mut(size).zip(self.squares.chunks_mut(size));
+        parallel::try_for_each_with(
+            parallel::blocks(space.len(), size).zip(outputs),
+            || Ok(Vec::new()),
+            |buffer, (rows, (labels, squares))| {
+                let points = space.read(rows, buffer)?;
+                nearest_narrow(points, centroids, space.dim(), Found { labels, squares });
+                Ok(())
+            },
+        )
+        .map(drop)
+    }
+}
+
+/// The squared norms of centroids from which the points' centre has been taken.
+fn centred_norms<T: Real>(centred: &[T], dim: usize) -> Result<Vec<T>> {
+    let norms: Vec<T> = centred.chunks_exact(dim).map(sum_of_squares).collect();
+    // A centroid may have overshot the points, but by less than their diameter.
+    if !norms.iter().all(|norm| fits(*norm * T::narrow(0.125))) {
+        return Err(overflow::<T>(
+            "a centroid's squared distance from the points",
+            Position::Whole,
+        ));
+    }
+    Ok(norms)
 }
 
 /// Centroids laid out for products: a row for each coordinate, holding -2 times its values.
@@ -84,11 +171,11 @@ impl<T: Real> Panel<T> {
         let count = centroids.len() / dim;
         let width = count.next_multiple_of(LANES);
         let mut values = Aligned::zeroed("the centroids", dim, width)?;
-        let turned = View::from_column_major_slice(centroids, dim, count);
+        let columns = View::from_column_major_slice(centroids, dim, count);
         let size = parallel::grain(width);
         let bands = parallel::blocks(dim, size).zip(values.chunks_mut(size * width));
         parallel::for_each(bands, |(rows, band)| {
-            dense::copy_rows(turned.subrows(rows.start, rows.len()), band, width);
+            dense::copy_rows(columns.subrows(rows.start, rows.len()), band, width);
             band.iter_mut().for_each(|value| *value *= T::narrow(-2.0));
         });
         Ok(Self { values, width })
@@ -118,42 +205,32 @@ struct Assigner<'a, T: Real> {
     centroids: &'a [T],
     panel: Panel<T>,
     biases: Vec<T>,
-    shortcut: Option<(&'a Turned<T>, Panel<T>)>,
-    /// For sparse points: each centroid's squared norm, and its number of non-zeros.
-    extents: Vec<(f64, usize)>,
+    shortcut: Option<(&'a Projection<T>, Panel<T>)>,
+    /// One for each centroid, if the points are sparse.
+    extents: Vec<Extent>,
 }
 
 impl<'a, T: Real> Assigner<'a, T> {
     fn new(
         space: &'a Space<'a, T>,
-        turned: Option<&'a Turned<T>>,
+        projection: Option<&'a Projection<T>>,
         centroids: &'a [T],
     ) -> Result<Self> {
         let dim = space.dim();
         let mut buffer = Vec::new();
         let centred = space.centred(centroids, &mut buffer)?;
-        let mut biases: Vec<T> = centred.chunks_exact(dim).map(sum_of_squares).collect();
-        // A centroid may have overshot the points, but by less than their diameter.
-        if !biases.iter().all(|norm| fits(*norm * T::narrow(0.125))) {
-            return Err(overflow::<T>(
-                "a centroid's squared distance from the points",
-                Position::Whole,
-            ));
-        }
-        let shortcut = match turned {
-            Some(turned) => {
-                Some((turned, Panel::new(&turned.bounding(centred, &biases)?, turned.dim() + 1)?))
-            }
+        let mut biases = centred_norms(centred, dim)?;
+        let shortcut = match projection {
+            Some(projection) => Some((
+                projection,
+                Panel::new(&projection.bounding(centred, &biases)?, projection.dim() + 1)?,
+            )),
             None => None,
         };
         let panel = Panel::new(centred, dim)?;
         biases.resize(panel.width, T::narrow(f64::INFINITY));
-        let extent = |centroid: &[T]| {
-            let filled = centroid.iter().filter(|value| **value != T::ZERO);
-            filled.fold((0.0, 0), |(norm, count), value| (norm + value.widen().powi(2), count + 1))
-        };
         let extents = match space.sparse() {
-            Some(_) => parallel::map(centroids.chunks_exact(dim), extent),
+            Some(_) => extents(centroids, dim),
             None => Vec::new(),
         };
         Ok(Self { space, centroids, panel, biases, shortcut, extents })
@@ -181,9 +258,9 @@ impl<'a, T: Real> Assigner<'a, T> {
         let dim = self.space.dim();
         let points = self.space.read(rows.clone(), &mut buffers.rows)?;
         let mut done = 0;
-        if let Some((turned, panel)) = &self.shortcut {
-            let bounding = room(&mut buffers.centred, rows.len() * (turned.dim() + 1))?;
-            turned.copy_bounding(rows.clone(), bounding);
+        if let Some((projection, panel)) = &self.shortcut {
+            let bounding = room(&mut buffers.centred, rows.len() * (projection.dim() + 1))?;
+            projection.copy_bounding(rows.clone(), bounding);
             panel.multiply(bounding, products);
             let patience = self.biases.len() / DISTANCE_COST;
             let scores = Scores { patience, ..self.scores(rows.clone(), products, dim) };
@@ -206,48 +283,29 @@ impl<'a, T: Real> Assigner<'a, T> {
         products: &mut [T],
         found: Found<'_>,
     ) {
-        let mut longest = 0;
+        let (mut longest, mut buffer) = (0, Vec::new());
         for (row, products) in rows.clone().zip(products.chunks_exact_mut(self.panel.width)) {
             let (columns, values) = band.point(row);
-            sparse_product(columns, values, &self.panel.values, products);
+            sparse_product(
+                columns,
+                self.space.scaled(row, values, &mut buffer),
+                &self.panel.values,
+                products,
+            );
             longest = longest.max(columns.len());
         }
-        let square = |point, centroid| self.sparse_square(band.point(rows.start + point), centroid);
+        let square = |point: usize, cluster: usize| {
+            let (point, dim) = (rows.start + point, self.space.dim());
+            let centroid = &self.centroids[cluster * dim..][..dim];
+            sparse_square(
+                band.point(point),
+                self.space.scale(point),
+                centroid,
+                self.extents[cluster],
+            )
+        };
         // The centroids' norms are sums too, of up to `dim` terms in many chains.
         let terms = longest.max(self.space.dim() / LANES);
         nearest_by(self.scores(rows.clone(), products, terms), &square, found);
     }
-
-    /// The squared distance from a sparse point to a centroid, in time that follows the point's
-    /// non-zeros unless the two nearly coincide.
-    fn sparse_square(&self, (columns, values): (&[usize], &[T]), centroid: usize) -> f64 {
-        let (norm, filled) = self.extents[centroid];
-        let centroid = &self.centroids[centroid * self.space.dim()..][..self.space.dim()];
-        let (mut inside, mut covered, mut met) = (0.0, 0.0, 0);
-        for (column, value) in columns.iter().zip(values) {
-            let other = centroid[*column].widen();
-            inside += (value.widen() - other).powi(2);
-            covered += other * other;
-            met += usize::from(other != 0.0);
-        }
-        if met == filled {
-            return inside;
-        }
-        let square = inside + (norm - covered);
-        if square > 1e-5 * norm {
-            return square;
-        }
-        let ends = columns.iter().copied().chain([centroid.len()]);
-        let starts = [0].into_iter().chain(columns.iter().map(|column| column + 1));
-        inside
-            + starts
-                .zip(ends)
-                .map(|(start, end)| sum_of_squares(&centroid[start..end]).widen())
-                .sum::<f64>()
-    }
-}
-
-/// A generous estimate of the relative error of a sum of `terms` products in `T`.
-pub(super) fn rounding<T: Real>(terms: usize) -> f64 {
-    T::ROUNDING * ((terms as f64).sqrt() + 2.0)
 }

@@ -2,9 +2,10 @@
 
 use std::fmt;
 
+use super::centroids::{Centroids, Nearest};
 use crate::data::Points;
 use crate::error::Result;
-use crate::kernel::MatrixRef;
+use crate::kernel::{MatrixRef, parallel};
 use crate::real::Real;
 
 /// Where a [`Clustering`] was found, before it was refined on the points themselves.
@@ -22,7 +23,8 @@ use crate::real::Real;
 pub enum Method {
     /// On the points themselves, with no sketch.
     Exact,
-    /// On a sketch that was turned toward the points' leading directions.
+    /// On the points' coordinates along their leading directions, which randomized subspace
+    /// iteration found.
     #[non_exhaustive]
     Turned {
         /// The sketch's dimension.
@@ -51,7 +53,7 @@ pub enum Method {
 /// ```
 #[derive(Clone, PartialEq)]
 pub struct Clustering<T: Real> {
-    pub(super) centroids: Points<'static, T>,
+    pub(super) centroids: Centroids<T>,
     pub(super) labels: Vec<u32>,
     pub(super) sizes: Vec<usize>,
     pub(super) cost: f64,
@@ -64,7 +66,7 @@ pub struct Clustering<T: Real> {
 impl<T: Real> Clustering<T> {
     /// One centroid for each cluster that was asked for.
     pub fn centroids(&self) -> &Points<'static, T> {
-        &self.centroids
+        self.centroids.points()
     }
 
     /// Each point's nearest centroid.
@@ -72,7 +74,8 @@ impl<T: Real> Clustering<T> {
         &self.labels
     }
 
-    /// The sum of each point's squared distance from its centroid, times its weight.
+    /// The sum of each point's squared distance from its centroid, times its weight. On the sphere, a
+    /// point costs one minus its cosine with its centroid.
     pub fn cost(&self) -> f64 {
         self.cost
     }
@@ -88,12 +91,12 @@ impl<T: Real> Clustering<T> {
         self.sizes.iter().filter(|size| **size > 0).count()
     }
 
-    /// The Lloyd steps of the best restart, on the sketch and on the points together.
+    /// The Lloyd steps of the best restart, on all the sketches and on all the points together.
     pub fn iterations(&self) -> usize {
         self.iterations
     }
 
-    /// Whether the tolerance was met in the original space, rather than a limit on the steps.
+    /// Whether the stopping rule was met in the original space, rather than a limit on the steps.
     pub fn converged(&self) -> bool {
         self.converged
     }
@@ -113,23 +116,38 @@ impl<T: Real> Clustering<T> {
     /// The nearest centroid to each row of `points`.
     ///
     /// # Errors
-    /// If the dimension differs, a value is not finite, or a squared distance overflows.
+    /// If the dimension differs, a value is not finite, a squared distance overflows, or a point has
+    /// no direction on the sphere.
     pub fn predict<'a>(&self, points: impl Into<MatrixRef<'a, T>>) -> Result<Vec<u32>> {
-        super::fit::predict(&self.centroids, points.into())
+        self.centroids.predict(points.into())
+    }
+
+    /// As [`predict`](Self::predict), with each point's distance from its centroid, and their cost.
+    pub fn nearest<'a>(&self, points: impl Into<MatrixRef<'a, T>>) -> Result<Nearest> {
+        self.centroids.nearest(points.into())
+    }
+
+    /// The distance from each row of `points` to every centroid, as a point with a coordinate for each
+    /// cluster. Distances are as in [`Nearest`], and errors as for [`predict`](Self::predict).
+    pub fn transform<'a>(&self, points: impl Into<MatrixRef<'a, T>>) -> Result<Points<'static, T>> {
+        self.centroids.transform(points.into())
     }
 }
 
 /// How often each label occurs.
 pub(super) fn sizes(labels: &[u32], clusters: usize) -> Vec<usize> {
-    let mut sizes = vec![0; clusters];
-    labels.iter().for_each(|label| sizes[*label as usize] += 1);
-    sizes
+    let parts = parallel::map(labels.chunks(parallel::grain(2).max(16 * clusters)), |labels| {
+        let mut sizes = vec![0; clusters];
+        labels.iter().for_each(|label| sizes[*label as usize] += 1);
+        sizes
+    });
+    (0..clusters).map(|cluster| parts.iter().map(|sizes| sizes[cluster]).sum()).collect()
 }
 
 impl<T: Real> fmt::Debug for Clustering<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Clustering")
-            .field("centroids", &self.centroids)
+            .field("centroids", self.centroids())
             .field("points", &self.labels.len())
             .field("cost", &self.cost)
             .field("iterations", &self.iterations)

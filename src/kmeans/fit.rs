@@ -1,30 +1,52 @@
-//! A whole run: sketch, cluster the sketches, lift, refine.
+//! A whole run: sketch, seed, iterate, lift, refine.
 
 use super::assign::Assignment;
-use super::lloyd::{Lloyd, Outcome, Start};
-use super::plan::{Plan, sketch_all, sketch_flat, sparse_sketch};
+use super::centroids::Centroids;
+use super::clustering::{Clustering, Method, sizes};
+use super::geometry::{Geometry, inverse_lengths, scale};
+use super::lloyd::{Lloyd, Outcome, Role};
+use super::means::Means;
+use super::options::KMeans;
+use super::sample::Sample;
+use super::seeding;
+use super::sketch::{self, Sketch};
 use super::space::Space;
-use super::turned::Turned;
-use super::weights::Weights;
-use super::{Clustering, KMeans, seeding};
-use crate::data::{Points, Shape, check_finite, overflow};
-use crate::error::{Error, Position, Result, check_at_most, check_positive, check_size};
-use crate::kernel::cluster::LANES;
-use crate::kernel::{Layout, MatrixRef, precompiled};
-use crate::limits::{Limits, bytes_of};
+use super::weights::{Weights, total};
+use crate::data::Points;
+use crate::error::Result;
+use crate::kernel::{MatrixRef, precompiled};
+use crate::limits::Limits;
 use crate::progress::Stage;
 use crate::random::{Purpose, Stream};
 use crate::real::Real;
 
 const PURPOSE: Purpose = Purpose::new("kmeans seeding");
 
-/// The assignment counts groups of centroids in floating point, which is exact up to here.
-pub(super) const MAX_CLUSTERS: usize = 1 << 24;
+impl<T: Real> KMeans<T> {
+    /// Clusters the rows of `points`, which are read in place.
+    ///
+    /// # Errors
+    /// If there are no clusters or more than points, a value is not finite, squared distances leave
+    /// the range of `T`, a weight is negative, a point has no direction on the sphere, options
+    /// conflict, or the callback cancels. Centroids are dense, so for sparse points they must fit
+    /// the default [`Limits`].
+    pub fn fit<'a>(&self, points: impl Into<MatrixRef<'a, T>>) -> Result<Clustering<T>> {
+        self.fit_with_limits(points, Limits::default())
+    }
+
+    /// As [`fit`](Self::fit), with other limits on the centroids of sparse points and on the sketch
+    /// for an accuracy.
+    pub fn fit_with_limits<'a>(
+        &self,
+        points: impl Into<MatrixRef<'a, T>>,
+        limits: Limits,
+    ) -> Result<Clustering<T>> {
+        fit(self, points.into(), limits)
+    }
+}
 
 precompiled! {
-    pub(super) fn fit<T>(options: &KMeans<T>, points: MatrixRef<'_, T>, limits: Limits) -> Result<Clustering<T>> = fit_checked;
-
-    pub(super) fn predict<T>(centroids: &Points<'_, T>, points: MatrixRef<'_, T>) -> Result<Vec<u32>> = nearest_centroids;
+    fn fit<T>(options: &KMeans<T>, points: MatrixRef<'_, T>, limits: Limits) -> Result<Clustering<T>> = fit_checked;
 }
 
 fn fit_checked<T: Real>(
@@ -32,10 +54,10 @@ fn fit_checked<T: Real>(
     points: MatrixRef<'_, T>,
     limits: Limits,
 ) -> Result<Clustering<T>> {
-    check_options(options, points, limits)?;
-    let space = Space::new(points)?;
+    options.check(points, limits)?;
+    let space = Space::new("the points", points, options.geometry)?;
     space.check_spread()?;
-    run(options, &space, limits)
+    cluster(options, &space, limits)
 }
 
 /// Clusters points for an index. Where their distances underflow, any partition serves it.
@@ -43,153 +65,187 @@ pub(crate) fn partition(
     options: &KMeans<f32>,
     points: &Points<'_, f32>,
 ) -> Result<Clustering<f32>> {
-    run(options, &Space::new(points.into())?, Limits::default())
+    cluster(options, &Space::new("the points", points.into(), options.geometry)?, Limits::default())
 }
 
-fn nearest_centroids<T: Real>(
-    centroids: &Points<'_, T>,
-    points: MatrixRef<'_, T>,
-) -> Result<Vec<u32>> {
-    check_size("the points' dimension", centroids.dim(), points.ncols())?;
-    let mut assignment = Assignment::new(points.nrows())?;
-    if points.nrows() > 0 {
-        assignment.update(&Space::new(points)?, None, centroids.as_slice())?;
-    }
-    Ok(assignment.labels)
-}
-
-fn check_options<T: Real>(
+/// Sketches the points once, and keeps the best of the restarts.
+pub(super) fn cluster<T: Real>(
     options: &KMeans<T>,
-    points: MatrixRef<'_, T>,
-    limits: Limits,
-) -> Result<()> {
-    let (clusters, dim) = (options.clusters, points.ncols());
-    check_positive("the dimension", dim)?;
-    check_positive("clusters", clusters)?;
-    check_at_most("clusters", clusters, "the number of points", points.nrows())?;
-    check_at_most("clusters", clusters, "the most that are supported", MAX_CLUSTERS)?;
-    check_positive("restarts", options.restarts)?;
-    if !(0.0..=f64::MAX).contains(&options.tolerance) {
-        return Err(Error::invalid("tolerance", options.tolerance, "finite and not negative"));
-    }
-    let (accuracy, sketch) = (options.accuracy.is_some(), options.sketch.is_some());
-    for (conflict, first, second) in [
-        (accuracy && sketch, "accuracy", "sketch"),
-        (options.exact && accuracy, "exact", "accuracy"),
-        (options.exact && sketch, "exact", "sketch"),
-        (options.initial.is_some() && options.restarts > 1, "initial centroids", "restarts"),
-    ] {
-        if conflict {
-            return Err(Error::ConflictingOptions { first, second });
-        }
-    }
-    if let Some(initial) = &options.initial {
-        check_size("the number of initial centroids", clusters, initial.len())?;
-        check_size("the initial centroids' dimension", dim, initial.dim())?;
-        check_finite("the initial centroids", initial.into(), Shape::Points)?;
-    }
-    match points.layout() {
-        Layout::Dense(_) => return Ok(()),
-        Layout::SparseRows(_) => {}
-        // The columns of a CSR matrix take no room, so there may be any number of them.
-        Layout::SparseColumns(_) => limits.check(
-            bytes_of::<f64>(points.nrows(), 4),
-            || format!("labelling {} points", points.nrows()),
-            "check that each row is a point, or pass larger Limits",
-        )?,
-    }
-    // Centroids are dense, so for sparse points they can be far larger than the data in hand.
-    limits.check(
-        bytes_of::<T>(2 * clusters + clusters.next_multiple_of(LANES), dim),
-        || format!("working on {clusters} dense centroids of {dim} dimensions"),
-        "sketch the points with `SparseSign` first, or pass larger Limits",
-    )
-}
-
-fn run<T: Real>(
-    options: &KMeans<T>,
-    space: &Space<'_, T>,
+    points: &Space<'_, T>,
     limits: Limits,
 ) -> Result<Clustering<T>> {
-    let KMeans { clusters, seed, ref observer, .. } = *options;
-    let weights = Weights::new(options.weights.as_deref(), space.len())?;
-    let plan = Plan::new(options, space, limits)?;
-    let mut initial = options.initial.as_ref().map(|initial| initial.as_slice().to_vec());
+    let weights = &Weights::new(options.weights.as_deref(), points.len())?;
+    let sketch = &Sketch::new(options, points, weights, limits)?;
+    let run = Run { options, points, weights, sketch, sketches: sketch.space()?, limits };
 
-    let (mut turned, mut oblivious) = (None, None);
-    match &plan {
-        Plan::Turned(dim) => turned = Some(Turned::new(space, weights, *dim, seed, observer)?),
-        Plan::Oblivious { sketch, .. } => {
-            oblivious = Some(sketch_all(&**sketch, space, observer)?);
-            if let Some(centroids) = &mut initial {
-                *centroids = sketch_flat(&**sketch, space, centroids, &mut Vec::new())?.into_vec();
-            }
-        }
-        // Seeding needs dense points.
-        Plan::Exact if space.sparse().is_some() && initial.is_none() => {
-            oblivious = Some(sketch_all(&sparse_sketch(space, seed)?, space, observer)?);
-        }
-        Plan::Exact => {}
+    let mut best = run.attempt(0)?;
+    for restart in 1..options.restarts {
+        best = std::cmp::min_by(best, run.attempt(restart)?, |a, b| a.cost.total_cmp(&b.cost));
     }
-    let flat = turned.as_ref().map(Turned::sketches).or(oblivious.as_ref().map(Points::as_slice));
-    let width = flat.map_or(0, |flat| flat.len() / space.len());
-    let sketches = flat
-        .map(|flat| Space::of_sketches(MatrixRef::from_row_major(flat, space.len(), width)?))
-        .transpose()?;
-    let small = sketches.as_ref().unwrap_or(space);
 
-    let lloyd = Lloyd {
-        space,
-        turned: None,
-        sketches: None,
-        weights,
-        tolerance: options.tolerance,
-        max_steps: options.max_iterations,
-        observer,
-        stage: Stage::Iterating,
-    };
-    let attempt = |restart: usize| -> Result<Outcome<T>> {
-        let (first, flat) = if matches!(plan, Plan::Exact) { (space, None) } else { (small, flat) };
-        let centroids = match &initial {
-            Some(centroids) => centroids.clone(),
-            None => {
-                let mut stream = Stream::new(seed, PURPOSE, restart as u64);
-                first.gather(
-                    seeding::choose(small, weights, clusters, &mut stream, observer)?.into_iter(),
-                )?
-            }
-        };
-        let rough =
-            Lloyd { space: first, sketches: flat, ..lloyd }.run(Start::Centroids(centroids))?;
-        if matches!(plan, Plan::Exact) {
+    let Outcome { centroids, assignment, steps, converged, .. } = best;
+    Ok(Clustering {
+        centroids: Centroids::new(Points::from_vec(centroids, points.dim())?, options.geometry),
+        sizes: sizes(&assignment.labels, options.clusters),
+        cost: options.geometry.cost(total(options.weights.as_deref(), &assignment.squares)?),
+        labels: assignment.labels,
+        iterations: steps,
+        converged,
+        method: sketch.method(),
+        error_bound: sketch.error_bound(),
+    })
+}
+
+/// What the restarts share.
+struct Run<'a, T: Real> {
+    options: &'a KMeans<T>,
+    points: &'a Space<'a, T>,
+    weights: &'a Weights,
+    sketch: &'a Sketch<T>,
+    sketches: Option<Space<'a, T>>,
+    limits: Limits,
+}
+
+impl<T: Real> Run<'_, T> {
+    fn attempt(&self, restart: usize) -> Result<Outcome<T>> {
+        let (centroids, samples) = self.seed(restart)?;
+        let rough = self.iterate(centroids, samples)?;
+        if self.sketches.is_none() {
             return Ok(rough);
         }
-        let max_steps = options.max_refinements.unwrap_or(options.max_iterations);
-        let refine = Lloyd { turned: turned.as_ref(), max_steps, stage: Stage::Refining, ..lloyd };
-        let refined =
-            refine.run(Start::Partition { labels: &rough.assignment.labels, clusters })?;
+        let means = self.lift(&rough.assignment)?;
+        let refined = self.refine(means)?;
         Ok(Outcome { steps: rough.steps + refined.steps, ..refined })
-    };
+    }
 
-    let mut best = attempt(0)?;
-    for restart in 1..options.restarts {
-        let other = attempt(restart)?;
-        if weights.average(&other.assignment.squares) < weights.average(&best.assignment.squares) {
-            best = other;
+    /// Flat starting centroids, and the growing samples to iterate on before all the points.
+    fn seed(&self, restart: usize) -> Result<(Vec<T>, Vec<Sample>)> {
+        let KMeans { clusters, seed, ref observer, .. } = *self.options;
+        if let Some(initial) = &self.options.initial {
+            return Ok((self.sketch.of_initial(self.points, self.prepared(initial)?)?, Vec::new()));
+        }
+        let (space, stream) =
+            (self.on_sketches().space, &mut Stream::new(seed, PURPOSE, restart as u64));
+        if space.sparse().is_some() {
+            return Ok((self.seed_sparse(restart)?, Vec::new()));
+        }
+        let mut samples =
+            Sample::nested(space, self.weights, clusters, &self.sample_sizes(), stream)?;
+        let first = samples.remove(0);
+        let mut choose =
+            || space.gather(&seeding::choose(space, &first, clusters, stream, observer)?);
+        let starts = self.starts();
+        if starts == 1 {
+            return Ok((choose()?, samples));
+        }
+        let mut best = self.iterate_on(&first, choose()?)?;
+        for _ in 1..starts {
+            let other = self.iterate_on(&first, choose()?)?;
+            best = std::cmp::min_by(best, other, |a, b| a.cost.total_cmp(&b.cost));
+        }
+        Ok((best.centroids, samples))
+    }
+
+    /// Two sparse points share too few coordinates to tell anything by their distance. So the seeds are
+    /// chosen among their sketches, and the centroids start as the means of the points around each.
+    fn seed_sparse(&self, restart: usize) -> Result<Vec<T>> {
+        if self.options.clusters == 1 {
+            return self.points.gather(&[0]);
+        }
+        let sketches = sketch::of_sparse(self.options, self.points, self.weights, self.limits)?;
+        let sketch = &Sketch::SparseProjected(sketches);
+        let sketched = Run { sketch, sketches: sketch.space()?, ..*self };
+        let around = Assignment::of(sketched.on_sketches().space, &sketched.seed(restart)?.0)?;
+        self.on_points().centroids_of(&self.lift(&around)?)
+    }
+
+    /// Lloyd's iteration on each sample in turn, and then on all the sketches.
+    fn iterate(&self, mut centroids: Vec<T>, samples: Vec<Sample>) -> Result<Outcome<T>> {
+        for sample in samples {
+            centroids = self.iterate_on(&sample, centroids)?.centroids;
+        }
+        self.on_sketches().run(centroids)
+    }
+
+    fn iterate_on(&self, sample: &Sample, centroids: Vec<T>) -> Result<Outcome<T>> {
+        let all = self.on_sketches();
+        let points = all.space.gather(&sample.points)?;
+        let (space, weights) =
+            (&all.space.of_sample(&points)?, &Weights::of_valid(sample.weights.clone()));
+        Lloyd { space, weights, role: Role::Sample, stage: Stage::Seeding, ..all }.run(centroids)
+    }
+
+    /// The means, in the original space, of the clusters that the sketches fell into.
+    fn lift(&self, rough: &Assignment) -> Result<Means<'_, T>> {
+        Means::new(self.points, self.weights, &rough.labels, self.options.clusters)
+    }
+
+    /// Lloyd's iteration on the points themselves.
+    fn refine<'a>(&'a self, means: Means<'a, T>) -> Result<Outcome<T>> {
+        let max_steps = self.options.max_refinements.unwrap_or(self.options.max_iterations);
+        Lloyd { max_steps, stage: Stage::Refining, ..self.on_points() }.run_from(means)
+    }
+
+    fn on_points(&self) -> Lloyd<'_, T> {
+        Lloyd {
+            space: self.points,
+            weights: self.weights,
+            geometry: self.options.geometry,
+            role: Role::Points(self.sketch.projection()),
+            stopping: self.options.stopping,
+            max_steps: self.options.max_iterations,
+            observer: &self.options.observer,
+            stage: Stage::Iterating,
         }
     }
-    let cost = weights.total(&best.assignment.squares);
-    if !cost.is_finite() {
-        return Err(overflow::<f64>("the cost", Position::Whole));
+
+    /// With no sketch, the points stand in for their sketches.
+    fn on_sketches(&self) -> Lloyd<'_, T> {
+        let Some(space) = &self.sketches else { return self.on_points() };
+        Lloyd { space, geometry: Geometry::Euclidean, role: Role::Sketches, ..self.on_points() }
     }
-    Ok(Clustering {
-        sizes: super::clustering::sizes(&best.assignment.labels, clusters),
-        centroids: Points::from_vec(best.centroids, space.dim())?,
-        labels: best.assignment.labels,
-        cost,
-        iterations: best.steps,
-        converged: best.converged,
-        method: plan.method(),
-        error_bound: plan.error_bound(),
-    })
+
+    /// The seedings to try on the first sample. With few clusters, local optima differ most, and a
+    /// start there costs little beside the default sketch, or beside a pass over many points.
+    fn starts(&self) -> usize {
+        const MOST: usize = 6;
+        let seeds = match self.sketch.method() {
+            Method::Turned { .. } => 30,
+            Method::Exact if self.sample_sizes().len() > 2 => 64,
+            _ => 0,
+        };
+        (seeds / self.options.clusters).clamp(1, MOST)
+    }
+
+    /// The ascending sizes of the sample to seed from, and of those to iterate on.
+    fn sample_sizes(&self) -> Vec<usize> {
+        /// Each sample is this many times the last.
+        const GROWTH: usize = 4;
+        let (space, clusters) = (self.on_sketches().space, self.options.clusters);
+        // A mean of fewer points than a few for each dimension is mostly noise, and one of many more
+        // gains nothing.
+        let least = (clusters * (4 * space.dim()).max(32)).max(seeding::sample_size(clusters));
+        let mut sizes = Vec::new();
+        if !self.options.exact {
+            let shrinking =
+                std::iter::successors(Some(space.len() / GROWTH), |size| Some(size / GROWTH));
+            sizes.extend(
+                shrinking.skip_while(|size| size / 32 > least).take_while(|size| *size >= least),
+            );
+        }
+        sizes.push(seeding::sample_size(clusters));
+        sizes.reverse();
+        sizes
+    }
+
+    /// The caller's centroids, flat and in the run's geometry.
+    fn prepared(&self, initial: &Points<'_, T>) -> Result<Vec<T>> {
+        let mut centroids = initial.as_slice().to_vec();
+        if self.options.geometry == Geometry::Spherical {
+            let factors = inverse_lengths("the initial centroids", initial.into())?;
+            let rows = centroids.chunks_exact_mut(initial.dim());
+            rows.zip(factors).for_each(|(centroid, factor)| scale(centroid, factor));
+        }
+        Ok(centroids)
+    }
 }

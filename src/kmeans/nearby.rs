@@ -1,10 +1,11 @@
 //! A cheaper Lloyd step, in which a point looks only at the centroids around its own.
 
 use super::assign::Assignment;
-use super::means::Members;
+use super::members::Members;
 use super::space::Space;
 use crate::data::Points;
 use crate::error::Result;
+use crate::kernel::cluster::PRUNED;
 use crate::kernel::pairwise::squared_distances;
 use crate::kernel::parallel;
 use crate::real::Real;
@@ -13,31 +14,34 @@ use crate::real::Real;
 const NEIGHBOURS: usize = 32;
 
 /// Whether such steps are much cheaper than full ones.
-pub(super) fn pays(count: usize, clusters: usize) -> bool {
-    clusters >= 4 * NEIGHBOURS && count >= NEIGHBOURS * clusters
+pub(super) fn pays(count: usize, clusters: usize, dim: usize) -> bool {
+    clusters >= 4 * NEIGHBOURS
+        && dim > PRUNED
+        && clusters * dim >= 4_096
+        && count >= NEIGHBOURS * clusters
 }
 
 /// Moves each of the `members` to the nearest of the centroids around its cluster's. That centroid
-/// is among them, so the cost cannot rise. `points` and `centroids` are flat.
+/// is among them, so the cost cannot rise. `centroids` are flat.
 pub(super) fn reassign<T: Real>(
-    points: &[T],
+    space: &Space<'_, T>,
     centroids: &[T],
-    dim: usize,
     members: &Members<'_>,
     assignment: &mut Assignment,
 ) -> Result<()> {
     /// The points that are gathered at a time.
     const PART: usize = 1_024;
-    let (points, centres) = (Points::from_slice(points, dim)?, Points::from_slice(centroids, dim)?);
+    let dim = space.dim();
+    let points = Points::from_slice(space.flat().expect("sketches and samples are flat"), dim)?;
+    let centres = Points::from_slice(centroids, dim)?;
     let clusters = 0..centres.len();
     let parts: Vec<_> = clusters
         .flat_map(|cluster| members.of(cluster).chunks(PART).map(move |part| (cluster, part)))
         .collect();
     let outcomes = parallel::map(parts.iter(), |&(cluster, part)| -> Result<Assignment> {
         let (around, gathered) = (around(centroids, dim, cluster), points.gather(part)?);
-        let space = Space::of_sketches((&gathered).into())?;
-        let mut local = Assignment::new(part.len())?;
-        local.update(&space, None, centres.gather(&around)?.as_slice())?;
+        let local = space.of_sample(gathered.as_slice())?;
+        let mut local = Assignment::of(&local, centres.gather(&around)?.as_slice())?;
         local.labels.iter_mut().for_each(|label| *label = around[*label as usize] as u32);
         Ok(local)
     });

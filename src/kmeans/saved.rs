@@ -1,8 +1,8 @@
 //! The saved form of a clustering.
 
-use super::clustering::sizes;
-use super::fit::MAX_CLUSTERS;
-use super::{Clustering, Method};
+use super::centroids::{Centroids, MAX_CLUSTERS};
+use super::clustering::{Clustering, Method, sizes};
+use super::geometry::Geometry;
 use crate::data::{Points, Shape, check_finite};
 use crate::error::Result;
 use crate::real::Real;
@@ -11,14 +11,16 @@ use crate::store::{Kind, Persist, Reader, Stored, Writer};
 impl<T: Real> Persist for Clustering<T> {}
 
 impl<T: Real> Stored for Clustering<T> {
+    const VERSION: u32 = 2;
+
     fn kind() -> Kind {
         Kind::of::<T>("Clustering")
     }
 
     fn encode(&self, writer: &mut Writer<'_>) {
-        writer.size(self.centroids.len());
-        writer.size(self.centroids.dim());
-        writer.values(self.centroids.as_slice());
+        writer.size(self.centroids().len());
+        writer.size(self.centroids().dim());
+        writer.values(self.centroids().as_slice());
         writer.array(&self.labels);
         writer.value(self.cost);
         writer.size(self.iterations);
@@ -31,6 +33,7 @@ impl<T: Real> Stored for Clustering<T> {
         writer.size(dim);
         writer.value(method);
         writer.array(self.error_bound.as_slice());
+        writer.value(self.centroids.geometry() as u8);
     }
 
     fn decode(reader: &mut Reader<'_>) -> Result<Self> {
@@ -59,6 +62,12 @@ impl<T: Real> Stored for Clustering<T> {
         )?;
         let bound = reader.array::<f64>()?;
         reader.require(matches!(bound[..], [] | [0.0..1.0]), "the error bound is out of range")?;
+        let geometry = match reader.version() {
+            1 => Geometry::Euclidean,
+            _ => reader.one_of("geometry", &Geometry::ALL)?,
+        };
+        let centroids = Centroids::new(centroids, geometry);
+        reader.require(centroids.suit_their_geometry(), "a centroid is not on the sphere")?;
         let (sizes, error_bound) = (sizes(&labels, clusters), bound.first().copied());
         Ok(Self { centroids, labels, sizes, cost, iterations, converged, method, error_bound })
     }

@@ -1,8 +1,7 @@
-//! Greedy k-means++ on a weighted sample that keeps small far clusters.
+//! Greedy k-means++ (Arthur and Vassilvitskii 2007) on a weighted sample.
 
-use super::assign::Assignment;
+use super::sample::Sample;
 use super::space::Space;
-use super::weights::{Weights, draw};
 use crate::error::Result;
 use crate::kernel::cluster::{LANES, TRIALS, try_centres};
 use crate::kernel::{Aligned, parallel, zeroed};
@@ -10,27 +9,22 @@ use crate::progress::{Observer, Stage};
 use crate::random::Stream;
 use crate::real::Real;
 
-/// The places of `clusters` starting centroids among the dense points. They repeat only if the
-/// sample has too few distinct points.
+/// The most points that the starting centroids are chosen among.
+pub(super) fn sample_size(clusters: usize) -> usize {
+    (8 * clusters).max(4_096)
+}
+
+/// The places of `clusters` starting centroids among the dense points of `space`. They repeat only if
+/// the `sample` has too few distinct points.
 pub(super) fn choose<T: Real>(
     space: &Space<'_, T>,
-    weights: Weights<'_>,
+    sample: &Sample,
     clusters: usize,
     stream: &mut Stream,
     observer: &Observer,
 ) -> Result<Vec<usize>> {
-    let size = (8 * clusters).max(4_096);
-    let sample = if space.len() <= size {
-        (0..space.len())
-            .map(|point| (point, weights.of(point)))
-            .filter(|pair| pair.1 > 0.0)
-            .collect()
-    } else {
-        let masses = sensitivities(space, weights, clusters, stream)?;
-        let draws = draw(&masses, size, stream).into_iter();
-        draws.map(|draw| (draw.point, weights.of(draw.point) / draw.mass.min(1.0))).collect()
-    };
-    let mut pool = Pool::new(space, sample)?;
+    let weighted = sample.points.iter().copied().zip(sample.weights.iter().copied());
+    let mut pool = Pool::new(space, weighted.collect())?;
     let mut chosen = Vec::with_capacity(clusters);
     while chosen.len() < clusters {
         observer.report(Stage::Seeding, chosen.len(), clusters)?;
@@ -39,53 +33,6 @@ pub(super) fn choose<T: Real>(
     }
     chosen.resize(clusters, chosen[0]);
     Ok(chosen)
-}
-
-/// How much each point can matter to a clustering's cost, judged from a rough clustering: its share
-/// of that cost, of its cluster's weight, and of all the weight.
-fn sensitivities<T: Real>(
-    space: &Space<'_, T>,
-    weights: Weights<'_>,
-    clusters: usize,
-    stream: &mut Stream,
-) -> Result<Vec<f64>> {
-    /// Each round finds clusters at another scale of distance.
-    const ROUNDS: usize = 32;
-    let (count, batch) = (space.len(), (clusters / 8).clamp(LANES, 4 * LANES));
-    let mut masses: Vec<f64> = (0..count).map(|point| weights.of(point)).collect();
-    let weight: f64 = masses.iter().sum();
-    let (mut rough, mut latest) = (Assignment::new(count)?, Assignment::new(count)?);
-    rough.squares.fill(f64::INFINITY);
-    let (mut centres, mut cost) = (0, f64::INFINITY);
-    for _ in 0..ROUNDS {
-        let draws = draw(&masses, batch, stream);
-        if draws.is_empty() {
-            break;
-        }
-        latest.update(space, None, &space.gather(draws.iter().map(|draw| draw.point))?)?;
-        for (point, mass) in masses.iter_mut().enumerate() {
-            if latest.squares[point] < rough.squares[point] {
-                rough.squares[point] = latest.squares[point];
-                rough.labels[point] = centres + latest.labels[point];
-            }
-            *mass = weights.of(point) * rough.squares[point];
-        }
-        centres += draws.len() as u32;
-        let before = std::mem::replace(&mut cost, weights.average(&rough.squares));
-        if cost > before / 2.0 {
-            break;
-        }
-    }
-    let mut sizes = vec![0.0; centres as usize];
-    for (point, label) in rough.labels.iter().enumerate() {
-        sizes[*label as usize] += weights.of(point);
-    }
-    for (point, mass) in masses.iter_mut().enumerate().filter(|pair| weights.of(pair.0) > 0.0) {
-        let (own, size) = (weights.of(point), sizes[rough.labels[point] as usize]);
-        let of_cost = if cost > 0.0 { *mass / count as f64 / cost } else { 0.0 };
-        *mass = 2.0 * of_cost + own / size / f64::from(centres) + own / weight;
-    }
-    Ok(masses)
 }
 
 /// The sample, with each point's squared distance from the centres chosen so far.

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use super::geometry::{Geometry, inverse_lengths, scale};
 use super::sparse::{SparseBand, band, sparse_values};
 use crate::data::{Shape, check_finite, overflow};
 use crate::error::{Error, Position, Result};
-use crate::kernel::cluster::subtract_from_rows;
-use crate::kernel::vector::{self, squared_distance, sum_of_squares};
-use crate::kernel::{Layout, MatrixRef, parallel, zeroed};
+use crate::kernel::cluster::{squares_from, subtract_from_rows};
+use crate::kernel::vector::{self, sum_of_squares};
+use crate::kernel::{Layout, MatrixRef, dense, parallel, zeroed};
 use crate::random::{GOLDEN, mix};
 use crate::real::Real;
 
@@ -15,8 +16,11 @@ use crate::real::Real;
 ///
 /// Matrix products lose the digits that a common offset takes up, so dense points enter them less
 /// a centre. Sparse points are left as they are.
+/// On the sphere, each point is scaled to unit length as it is read.
 pub(super) struct Space<'a, T: Real> {
     matrix: MatrixRef<'a, T>,
+    /// On the sphere, the inverse of each stored point's length.
+    scales: Option<Vec<T>>,
     centre: Option<Vec<T>>,
     norms: Vec<T>,
 }
@@ -29,58 +33,67 @@ pub(super) struct Buffers<T> {
 }
 
 impl<'a, T: Real> Space<'a, T> {
-    /// The caller's points, of which there must be at least one.
-    pub(super) fn new(matrix: MatrixRef<'a, T>) -> Result<Self> {
-        let centre =
-            if sparse_values(matrix).is_some() { None } else { Some(robust_centre(matrix)?) };
-        Self::around(matrix, centre, "the points")
-    }
-
-    /// Sketches of points that were centred already, or are sparse.
-    pub(super) fn of_sketches(matrix: MatrixRef<'a, T>) -> Result<Self> {
-        Self::around(matrix, None, "the sketches")
-    }
-
-    fn around(
-        matrix: MatrixRef<'a, T>,
-        centre: Option<Vec<T>>,
+    /// The caller's points, of which there must be at least one. Errors call them `name`.
+    pub(super) fn new(
         name: &'static str,
+        matrix: MatrixRef<'a, T>,
+        geometry: Geometry,
     ) -> Result<Self> {
-        let dim = matrix.ncols();
-        let mut norms = zeroed("the points' norms", matrix.nrows(), 1)?;
-        let size = band(matrix, parallel::grain(dim).max(16));
+        let scales = match geometry {
+            Geometry::Euclidean => None,
+            Geometry::Spherical => Some(inverse_lengths(name, matrix)?),
+        };
+        let mut space = Self { matrix, scales, centre: None, norms: Vec::new() };
+        if space.sparse().is_none() {
+            space.centre = Some(robust_centre(&space)?);
+        }
+        space.with_norms(name)
+    }
+
+    /// Flat sketches of points that were centred already, or are sparse.
+    pub(super) fn of_sketches(sketches: &'a [T], dim: usize) -> Result<Self> {
+        let matrix = MatrixRef::from_row_major(sketches, sketches.len() / dim, dim)?;
+        Self { matrix, scales: None, centre: None, norms: Vec::new() }.with_norms("the sketches")
+    }
+
+    /// Flat points that were [gathered](Self::gather) from this space, around the same centre.
+    pub(super) fn of_sample<'b>(&self, points: &'b [T]) -> Result<Space<'b, T>> {
+        let matrix = MatrixRef::from_row_major(points, points.len() / self.dim(), self.dim())?;
+        let centre = self.centre.clone();
+        Space { matrix, scales: None, centre, norms: Vec::new() }.with_norms("the points")
+    }
+
+    fn with_norms(self, name: &'static str) -> Result<Self> {
+        let mut norms = zeroed("the points' norms", self.len(), 1)?;
+        let origin = zeroed("a point", self.dim(), usize::from(self.sparse().is_none()))?;
+        let centre = self.centre.as_ref().unwrap_or(&origin);
+        let size = band(self.matrix, parallel::grain(self.dim()).max(16));
         let blocks = parallel::blocks(norms.len(), size).zip(norms.chunks_mut(size));
-        parallel::try_for_each_with(
+        let threads = parallel::try_for_each_with(
             blocks,
-            || Ok(Vec::new()),
-            |buffer, (rows, norms)| {
-                if let Some(band) = SparseBand::of(matrix, rows.clone())? {
-                    for (norm, row) in norms.iter_mut().zip(rows) {
-                        *norm = sum_of_squares(band.point(row).1);
-                    }
-                    return Ok(());
+            || Ok((Vec::new(), true)),
+            |(buffer, all_fit), (rows, norms)| {
+                match self.sparse_band(rows.clone())? {
+                    Some(_) if self.scales.is_some() => norms.fill(T::ONE),
+                    Some(band) => (norms.iter_mut().zip(rows))
+                        .for_each(|(norm, row)| *norm = sum_of_squares(band.point(row).1)),
+                    None => squares_from(self.read(rows, buffer)?, centre, norms),
                 }
-                for (norm, row) in norms.iter_mut().zip(matrix.read_rows(rows, buffer)?.chunks(dim))
-                {
-                    *norm = match &centre {
-                        Some(centre) => squared_distance(row, centre),
-                        None => sum_of_squares(row),
-                    };
-                }
+                *all_fit = norms.iter().fold(*all_fit, |all, norm| all & fits(*norm));
                 Ok(())
             },
         )?;
-        if !norms.iter().all(|norm| fits(*norm)) {
-            check_finite(name, matrix, Shape::Points)?;
-            return Err(too_far(matrix));
+        if !threads.iter().all(|(_, all_fit)| *all_fit) {
+            check_finite(name, self.matrix, Shape::Points)?;
+            return Err(too_far(self.matrix));
         }
-        Ok(Self { matrix, centre, norms })
+        Ok(Self { norms, ..self })
     }
 
     /// Refuses points that differ, but by so little that every squared distance underflows.
     pub(super) fn check_spread(&self) -> Result<()> {
         let least = T::SMALLEST / T::ROUNDING;
-        if self.norms.iter().any(|norm| norm.widen() >= least) {
+        if self.scales.is_some() || self.norms.iter().any(|norm| norm.widen() >= least) {
             return Ok(());
         }
         let spread = match (self.sparse(), &self.centre) {
@@ -105,7 +118,7 @@ impl<'a, T: Real> Space<'a, T> {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.norms.len()
+        self.matrix.nrows()
     }
 
     pub(super) fn dim(&self) -> usize {
@@ -140,7 +153,37 @@ impl<'a, T: Real> Space<'a, T> {
         rows: Range<usize>,
         buffer: &'b mut Vec<T>,
     ) -> Result<&'b [T]> {
-        self.matrix.read_rows(rows, buffer)
+        let Some(scales) = &self.scales else { return self.matrix.read_rows(rows, buffer) };
+        let buffer = room(buffer, rows.len() * self.dim())?;
+        self.matrix.copy_rows(rows.clone(), buffer);
+        let points = buffer.chunks_exact_mut(self.dim());
+        points.zip(&scales[rows]).for_each(|(point, factor)| scale(point, *factor));
+        Ok(buffer)
+    }
+
+    /// The given points, if they are worked on as sparse ones.
+    pub(super) fn sparse_band(&self, rows: Range<usize>) -> Result<Option<SparseBand<'a, T>>> {
+        SparseBand::of(self.matrix, rows)
+    }
+
+    /// What a point's values in [`matrix`](Self::matrix), or in a sparse band, must be multiplied by.
+    #[inline]
+    pub(super) fn scale(&self, point: usize) -> T {
+        self.scales.as_ref().map_or(T::ONE, |scales| scales[point])
+    }
+
+    /// The stored `values` of a sparse point, times its [`scale`](Self::scale).
+    #[inline]
+    pub(super) fn scaled<'b>(
+        &self,
+        point: usize,
+        values: &'b [T],
+        buffer: &'b mut Vec<T>,
+    ) -> &'b [T] {
+        let Some(scales) = &self.scales else { return values };
+        buffer.clear();
+        buffer.extend(values.iter().map(|value| *value * scales[point]));
+        buffer
     }
 
     /// Flat `rows` of this dimension, less the centre.
@@ -154,15 +197,36 @@ impl<'a, T: Real> Space<'a, T> {
     /// Writes one point over `target`.
     pub(super) fn copy_point(&self, point: usize, target: &mut [T]) {
         self.matrix.copy_rows(point..point + 1, target);
+        if let Some(scales) = &self.scales {
+            scale(&mut target[..self.dim()], scales[point]);
+        }
     }
 
     /// The given points, one after another.
-    pub(super) fn gather(&self, points: impl ExactSizeIterator<Item = usize>) -> Result<Vec<T>> {
-        let mut values = zeroed("a sample of the points", points.len(), self.dim())?;
-        for (point, target) in points.zip(values.chunks_exact_mut(self.dim())) {
-            self.copy_point(point, target);
-        }
+    pub(super) fn gather(&self, points: &[usize]) -> Result<Vec<T>> {
+        let (dim, size) = (self.dim(), parallel::grain(self.dim().max(32)));
+        let mut values = zeroed("a sample of the points", points.len(), dim)?;
+        let flat = self.flat();
+        parallel::for_each(
+            points.chunks(size).zip(values.chunks_mut(size * dim)),
+            |(points, values)| {
+                for (&point, target) in points.iter().zip(values.chunks_exact_mut(dim)) {
+                    match flat {
+                        Some(flat) => target.copy_from_slice(&flat[point * dim..][..dim]),
+                        None => self.copy_point(point, target),
+                    }
+                }
+            },
+        );
         Ok(values)
+    }
+
+    /// All the points, one after another, if that is how they are stored.
+    pub(super) fn flat(&self) -> Option<&'a [T]> {
+        match self.matrix.layout() {
+            Layout::Dense(view) if self.scales.is_none() => dense::as_flat(view),
+            _ => None,
+        }
     }
 }
 
@@ -207,9 +271,9 @@ fn too_far<T: Real>(matrix: MatrixRef<'_, T>) -> Error {
 }
 
 /// The median of the means of a few groups of points, which no outlier can drag away.
-fn robust_centre<T: Real>(matrix: MatrixRef<'_, T>) -> Result<Vec<T>> {
+fn robust_centre<T: Real>(space: &Space<'_, T>) -> Result<Vec<T>> {
     const GROUPS: usize = 5;
-    let (count, dim) = (matrix.nrows(), matrix.ncols());
+    let (count, dim) = (space.len(), space.dim());
     let size = (count / (4 * GROUPS)).clamp(1, 64);
     let mut means: Vec<[f64; GROUPS]> = zeroed("the points' centre", dim, 1)?;
     let (mut anchor, mut row) = (zeroed("a point", dim, 1)?, zeroed("a point", dim, 1)?);
@@ -218,7 +282,7 @@ fn robust_centre<T: Real>(matrix: MatrixRef<'_, T>) -> Result<Vec<T>> {
         for member in 0..size {
             let word = mix(GOLDEN.wrapping_mul((group * size + member + 1) as u64));
             let point = (word % count as u64) as usize;
-            matrix.copy_rows(point..point + 1, &mut row);
+            space.copy_point(point, &mut row);
             if member == 0 {
                 anchor.copy_from_slice(&row);
             }

@@ -5,16 +5,18 @@ use std::ops::Range;
 use nalgebra_sparse::CsrMatrix;
 
 use crate::error::Result;
-use crate::kernel::{Csr, Layout, MatrixRef, sparse_row, turn_columns};
+use crate::kernel::cluster::NARROW;
+use crate::kernel::vector::sum_of_squares;
+use crate::kernel::{Csr, Layout, MatrixRef, parallel, precompiled, sparse_row, turn_columns};
 use crate::real::Real;
 
-/// The stored values of sparse points, unless there are so many that dense blocks are the faster way
-/// to read them.
+/// The stored values of sparse points, unless dense blocks are the faster way to read them.
 pub(super) fn sparse_values<T: Real>(points: MatrixRef<'_, T>) -> Option<&[T]> {
     match points.layout() {
         Layout::Dense(_) => None,
         Layout::SparseRows(csr) | Layout::SparseColumns(csr) => {
-            (csr.nnz() / points.nrows().max(1) < points.ncols() / 4).then(|| csr.values())
+            let (stored, dim) = (csr.nnz() / points.nrows().max(1), points.ncols());
+            (dim > NARROW && stored < dim / 4).then(|| csr.values())
         }
     }
 }
@@ -62,4 +64,59 @@ impl<'a, T: Real> SparseBand<'a, T> {
             Self::Turned { rows, first } => sparse_row(rows, point - first),
         }
     }
+}
+
+/// What a distance from a sparse point needs to know of a whole centroid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Extent {
+    squared_norm: f64,
+    non_zeros: usize,
+}
+
+precompiled! {
+    /// The extent of each of the flat `centroids`.
+    pub(super) fn extents<T>(centroids: &[T], dim: usize) -> Vec<Extent> = measure;
+}
+
+fn measure<T: Real>(centroids: &[T], dim: usize) -> Vec<Extent> {
+    let of = |centroid: &[T]| {
+        let (mut sums, (runs, rest)) = ([0.0; 8], centroid.as_chunks::<8>());
+        for run in runs {
+            sums.iter_mut().zip(run).for_each(|(sum, value)| *sum += value.widen().powi(2));
+        }
+        let squares = sums.into_iter().chain(rest.iter().map(|value| value.widen().powi(2)));
+        let non_zeros = centroid.iter().filter(|value| **value != T::ZERO).count();
+        Extent { squared_norm: squares.sum(), non_zeros }
+    };
+    let parts = centroids.chunks(parallel::grain(dim) * dim);
+    parallel::map(parts, |part| part.chunks_exact(dim).map(of).collect::<Vec<_>>()).concat()
+}
+
+/// The squared distance from `scale` times a sparse point to a centroid, in time that follows the
+/// point's non-zeros unless the two nearly coincide.
+pub(super) fn sparse_square<T: Real>(
+    (columns, values): (&[usize], &[T]),
+    scale: T,
+    centroid: &[T],
+    extent: Extent,
+) -> f64 {
+    let (mut inside, mut covered, mut met) = (0.0, 0.0, 0);
+    for (column, value) in columns.iter().zip(values) {
+        let other = centroid[*column].widen();
+        inside += ((*value * scale).widen() - other).powi(2);
+        covered += other * other;
+        met += usize::from(other != 0.0);
+    }
+    if met == extent.non_zeros {
+        return inside;
+    }
+    let square = inside + (extent.squared_norm - covered);
+    if square > 1e-5 * extent.squared_norm {
+        return square;
+    }
+    let ends = columns.iter().copied().chain([centroid.len()]);
+    let starts = [0].into_iter().chain(columns.iter().map(|column| column + 1));
+    let outside =
+        starts.zip(ends).map(|(start, end)| sum_of_squares(&centroid[start..end]).widen());
+    inside + outside.sum::<f64>()
 }

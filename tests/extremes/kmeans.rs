@@ -2,7 +2,7 @@
 
 use proptest::option::weighted;
 use proptest::prelude::*;
-use randsketch::kmeans::{Clustering, KMeans};
+use randsketch::kmeans::{Clustering, KMeans, MiniBatchKMeans};
 use randsketch::prelude::*;
 use randsketch::sketch::Sampling;
 use randsketch::{Error, MatrixRef};
@@ -153,6 +153,75 @@ fn sampled_seeding_and_many_clusters_are_as_exact() {
             cluster::<f32>(&recipe.matrix(4_200, 3), options, recipe)
         },
     );
+}
+
+/// Whether both kinds of run on the sphere answered. Any refusal must be one that these points earn.
+fn by_cosine<T: Real>(input: &Matrix<T>, clusters: usize, seed: u64) -> bool {
+    let (count, dim) = input.dense.shape();
+    let Ok(mut model) = MiniBatchKMeans::spherical(clusters, dim) else { return false };
+    let has_zero = input.points().iter().any(|point| point.iter().all(|value| wide(*value) == 0.0));
+    let fit = KMeans::new(clusters.min(count)).seed(seed).spherical().fit(input.view());
+    let updates = (0..2).try_for_each(|_| model.update(input.view()));
+    if count == 0 || has_zero {
+        assert!(fit.is_err() && model.centroids().is_empty());
+        return false;
+    }
+    let Some((fit, ())) = judge(fit, input.values).zip(judge(updates, input.values)) else {
+        return false;
+    };
+    for centroid in fit.centroids().iter().chain(model.centroids()) {
+        assert!((norm(centroid.iter().copied().map(wide)) - 1.0).abs() < 1e-4);
+    }
+    let nearest = fit.nearest(input.view()).unwrap();
+    assert!((nearest.cost() - fit.cost()).abs() <= 1e-4 * fit.cost() + 1e-9);
+    assert!(nearest.distances().iter().all(|distance| (0.0..=2.0).contains(distance)));
+    true
+}
+
+#[test]
+fn centroids_by_cosine_are_unit_vectors_or_the_error_is_due() {
+    let shape = (length(), length().prop_map(|dim| dim.min(130)));
+    drive_answered(
+        400,
+        (shape, recipe(), 1..5_usize, any::<u64>()),
+        |((count, dim), recipe, clusters, seed)| {
+            by_cosine::<f32>(&recipe.matrix(count, dim), clusters, seed)
+                & by_cosine::<f64>(&recipe.matrix(count, dim), clusters, seed)
+        },
+    );
+}
+
+fn in_batches<T: Real>(clusters: usize, dim: usize, batches: &[(usize, Recipe, f64)]) -> bool {
+    let Ok(mut model) = MiniBatchKMeans::<T>::new(clusters, dim) else { return false };
+    let mut values = Values::Tame;
+    for &(count, recipe, weight) in batches {
+        let (batch, before) = (recipe.matrix::<T>(count, dim), model.clone());
+        let outcome = model.update_weighted(batch.view(), vec![weight; count]);
+        assert!(outcome.is_ok() || model == before);
+        if count > 0 && !(0.0..=f64::MAX).contains(&weight) {
+            assert!(outcome.is_err());
+            continue;
+        }
+        let size = if weight > 1e100 { Values::Wild } else { Values::Tame };
+        if judge(outcome, values.max(batch.values).max(size)).is_some() {
+            values = values.max(batch.values).max(size);
+        }
+        assert!(all_finite(model.centroids().as_slice()) && model.centroids().len() <= clusters);
+        let mut bytes = Vec::new();
+        model.write_to(&mut bytes).unwrap();
+        assert!(MiniBatchKMeans::read_from(bytes.as_slice()).unwrap() == model);
+    }
+    !model.centroids().is_empty()
+}
+
+#[test]
+fn a_batch_is_taken_whole_or_the_error_is_due() {
+    let batch = (length(), recipe(), prop_oneof![3 => Just(1.0), 1 => real()]);
+    let (batches, dim) =
+        (proptest::collection::vec(batch, 1..4), length().prop_map(|dim| dim.min(70)));
+    drive_answered(400, (1..6_usize, dim, batches), |(clusters, dim, batches)| {
+        in_batches::<f32>(clusters, dim, &batches) & in_batches::<f64>(clusters, dim, &batches)
+    });
 }
 
 #[test]

@@ -7,14 +7,20 @@ mod support;
 mod memory;
 
 mod awkward;
+mod convergence;
+mod many_points;
+mod mini_batch;
+mod new_points;
 mod options;
 mod partitions;
 mod quality;
+mod spherical;
 
+use rand::RngExt;
 use randsketch::kmeans::Clustering;
 use randsketch::nalgebra_sparse::{CooMatrix, CsrMatrix};
 use randsketch::{Points, Real};
-use support::{distance, normals, real, wide};
+use support::{distance, generator, normals, real, wide};
 
 /// Groups of the given sizes, one after another, with unit noise around centres whose coordinates
 /// have the group's own deviation.
@@ -27,6 +33,24 @@ fn planted<T: Real>(groups: &[(usize, f64)], dim: usize, seed: u64) -> Points<'s
         values.extend(points.map(|(noise, centre)| real::<T>(noise + spread * centre)));
     }
     Points::from_vec(values, dim).unwrap()
+}
+
+/// Documents of four topics, each of which draws 12 words from its own 30.
+fn topics(dim: usize) -> Points<'static, f32> {
+    let (mut values, mut generator) = (vec![0.0; 400 * dim], generator(5));
+    for (document, row) in values.chunks_mut(dim).enumerate() {
+        for _ in 0..12 {
+            row[document / 100 * 30 + generator.random_range(0..30)] += 1.0;
+        }
+        row[document / 100 * 30] += 8.0;
+    }
+    Points::from_vec(values, dim).unwrap()
+}
+
+/// One minus the cosine, by the naive loop in `f64`.
+fn cosine_distance<T: Real>(a: &[T], b: &[T]) -> f64 {
+    let dot = |a: &[T], b: &[T]| a.iter().zip(b).map(|(a, b)| wide(*a) * wide(*b)).sum::<f64>();
+    1.0 - dot(a, b) / (dot(a, a) * dot(b, b)).sqrt()
 }
 
 fn to_csr<T: Real>(points: &Points<'_, T>) -> CsrMatrix<T> {

@@ -1,12 +1,12 @@
 //! What the clusters are like, in every layout.
 
-use rand::RngExt;
 use randsketch::kmeans::{KMeans, Method};
 use randsketch::nalgebra::DMatrix;
+use randsketch::nalgebra_sparse::{CooMatrix, CsrMatrix};
 use randsketch::{MatrixRef, Points, Real};
 
-use crate::support::{assert_same_at_any_thread_count, generator, real};
-use crate::{assert_exact, planted, recovers, to_csr};
+use crate::support::{assert_same_at_any_thread_count, real};
+use crate::{assert_exact, planted, recovers, to_csr, topics};
 
 #[test]
 fn planted_clusters_of_very_unequal_size_are_found() {
@@ -93,18 +93,6 @@ fn labels_and_cost_are_exact_however_the_run_ends() {
     labels_and_cost_are_exact::<f64>();
 }
 
-/// Documents of four topics, each of which draws 12 words from its own 30.
-fn topics(dim: usize) -> Points<'static, f32> {
-    let (mut values, mut generator) = (vec![0.0; 400 * dim], generator(5));
-    for (document, row) in values.chunks_mut(dim).enumerate() {
-        for _ in 0..12 {
-            row[document / 100 * 30 + generator.random_range(0..30)] += 1.0;
-        }
-        row[document / 100 * 30] += 8.0;
-    }
-    Points::from_vec(values, dim).unwrap()
-}
-
 #[test]
 fn every_layout_gives_the_same_clusters() {
     let groups = [(100, 0.0); 4];
@@ -135,6 +123,20 @@ fn every_layout_gives_the_same_clusters() {
             }
         }
     }
+}
+
+#[test]
+fn more_topics_than_the_least_sketch_has_dimensions_are_found_in_a_huge_vocabulary() {
+    let (groups, dim) = ([(20, 0.0); 100], 150_000);
+    let mut entries = CooMatrix::new(2_000, dim);
+    for text in 0..2_000 {
+        entries.push(text, text / 20, 8.0_f32);
+        // More rare words than the sketch's basis covers.
+        (0..40).for_each(|word| entries.push(text, 100 + 70 * text + word, 0.25));
+    }
+    let fit = KMeans::new(100).fit(&CsrMatrix::from(&entries)).unwrap();
+    assert!(matches!(fit.method(), Method::Turned { dim: 112, .. }));
+    assert!(recovers(fit.labels(), &groups));
 }
 
 #[test]

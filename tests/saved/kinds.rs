@@ -8,7 +8,7 @@ use randsketch::ann::{
     Banding, Gf2Index, Gf2Method, Grid, HammingScan, Index, IndexMethod, Ladder, Lsh, Metric, Near,
     Neighbor, Rung, SetIndex, TagIndex,
 };
-use randsketch::kmeans::{Clustering, KMeans};
+use randsketch::kmeans::{Clustering, KMeans, MiniBatchKMeans};
 use randsketch::lowrank::Pca;
 use randsketch::lsq::Accumulator;
 use randsketch::prelude::*;
@@ -177,6 +177,9 @@ fn fitted() -> Result<Vec<Kind>> {
     accumulator.add(0, &points(200, 2), points(200, 1).as_slice())?;
     let mut single = Accumulator::<f32>::new(2, Accuracy::new(0.5, 0.2)?, SEED)?;
     single.add(0, &points(200, 2), points(200, 1).as_slice())?;
+    let mut mini_batch = MiniBatchKMeans::<f64>::new(3, 4)?.seed(SEED);
+    mini_batch.update(&points(20, 4))?;
+    mini_batch.update(&points(30, 4))?;
     [
         kind(
             "clustering",
@@ -192,6 +195,19 @@ fn fitted() -> Result<Vec<Kind>> {
                 .concat())
             },
         ),
+        kind(
+            "clustering-spherical",
+            KMeans::new(3).seed(SEED).spherical().fit(&points::<f64>(30, 4))?,
+            |fit: Clustering<f64>| {
+                let nearest = fit.nearest(&points(35, 4))?;
+                Ok([&[fit.cost()], nearest.distances(), &integers(nearest.labels())].concat())
+            },
+        ),
+        kind("mini-batch", mini_batch, |mut model| {
+            let answers = [vec![model.batches() as f64], floats(model.centroids().as_slice())];
+            model.update(&points(35, 4))?;
+            Ok(answers.concat())
+        }),
         kind("principal-components", Pca::new(2).whiten(true).fit(&points::<f32>(30, 4))?, |pca| {
             let scores = pca.transform(&points(3, 4))?;
             let rebuilt = pca.inverse_transform(&scores)?;

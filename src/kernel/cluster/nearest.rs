@@ -6,7 +6,8 @@
 use fearless_simd::prelude::*;
 
 use crate::kernel::vector::{load, squared_distance_in};
-use crate::kernel::{Element, LINE, Vector, precompiled, stream_ahead, with_simd};
+use crate::kernel::{Element, Vector, precompiled, with_simd};
+use crate::real::Real;
 
 /// Rows of scores, and tiles of points, are padded to a multiple of this.
 pub(crate) const LANES: usize = 16;
@@ -39,6 +40,15 @@ precompiled! {
 
     /// As [`nearest_dense`], with the squared distance from a point to a centroid given by `square`.
     pub(crate) fn nearest_by<T>(scores: Scores<'_, T>, square: &dyn Fn(usize, usize) -> f64, found: Found<'_>) -> usize = by_at_level;
+
+    /// As [`nearest_dense`], by every true distance, which for a few points is quicker than laying out
+    /// the centroids for a product. A point with no finite distance gets an infinite one.
+    pub(crate) fn nearest_plain<T>(points: &[T], centroids: &[T], dim: usize, found: Found<'_>) = plain_at_level;
+}
+
+/// A generous estimate of the relative error of a sum of `terms` products in `T`.
+pub(crate) fn rounding<T: Real>(terms: usize) -> f64 {
+    T::ROUNDING * ((terms as f64).sqrt() + 2.0)
 }
 
 fn dense_at_level<T: Element>(
@@ -48,22 +58,24 @@ fn dense_at_level<T: Element>(
     found: Found<'_>,
 ) -> usize {
     let dim = points.len() / scores.norms.len();
-    let mut fetched = 0;
     with_simd!(simd => select(simd, scores, found, #[inline(always)] |point, centroid| {
-        // Where the products came from sketches, the points themselves are not yet in cache.
-        if point >= fetched && dim * size_of::<T>() > 8 * LINE {
-            fetched = point + 1;
-            for index in (0..dim).step_by(LINE / size_of::<T>()) {
-                stream_ahead(points, point * dim + index, 2 * dim as isize);
+        let (point, centroid) = (&points[point * dim..][..dim], &centroids[centroid * dim..][..dim]);
+        squared_distance_in(simd, point, centroid).widen()
+    }))
+}
+
+fn plain_at_level<T: Element>(points: &[T], centroids: &[T], dim: usize, found: Found<'_>) {
+    found.labels.fill(0);
+    found.squares.fill(f64::INFINITY);
+    with_simd!(simd => for (index, centroid) in centroids.chunks_exact(dim).enumerate() {
+        let outputs = found.labels.iter_mut().zip(found.squares.iter_mut());
+        for (point, (label, least)) in points.chunks_exact(dim).zip(outputs) {
+            let square = squared_distance_in(simd, point, centroid).widen();
+            if square < *least {
+                (*label, *least) = (index as u32, square);
             }
         }
-        let (point, centroid) = (&points[point * dim..][..dim], &centroids[centroid * dim..][..dim]);
-        if dim < 8 {
-            point.iter().zip(centroid).map(|(a, b)| (*a - *b).widen().powi(2)).sum()
-        } else {
-            squared_distance_in(simd, point, centroid).widen()
-        }
-    }))
+    });
 }
 
 fn by_at_level<T: Element>(
@@ -143,7 +155,6 @@ fn two_least<S: Simd, T: Element>(simd: S, products: &[T], biases: &[T]) -> (usi
 mod tests {
     use super::*;
     use crate::kernel::testing::{at_every_level, small_integers};
-    use crate::real::Real;
 
     /// The scores come from the first `seen` coordinates alone, so they are true lower bounds.
     fn matches_the_naive_scan<T: Real>(count: usize, dim: usize, seen: usize) {
@@ -179,6 +190,10 @@ mod tests {
                 all.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
             );
         }
+        let (mut plain, mut plain_squares) = ([9; 50], [0.0; 50]);
+        let found = Found { labels: &mut plain, squares: &mut plain_squares };
+        nearest_plain(&points, &centroids, dim, found);
+        assert_eq!((plain, plain_squares), (labels, squares));
         if seen == 0 && count > 2 {
             let found = Found { labels: &mut labels, squares: &mut squares };
             assert!(

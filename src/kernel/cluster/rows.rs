@@ -2,15 +2,18 @@
 
 use fearless_simd::prelude::*;
 
-use crate::kernel::vector::load;
+use crate::kernel::vector::{load, squared_distance_in};
 use crate::kernel::{Element, Vector, precompiled, with_simd};
 
 precompiled! {
     /// Writes each of the flat `rows`, less `centre`, over the start of `output`.
     pub(crate) fn subtract_from_rows<T>(rows: &[T], centre: &[T], output: &mut [T]) = subtract;
 
-    /// `sums += weight * (row - anchor)`.
-    pub(crate) fn add_offset<T>(sums: &mut [f64], weight: f64, row: &[T], anchor: &[T]) = add;
+    /// Writes the squared distance of each of the flat `rows` from `centre`.
+    pub(crate) fn squares_from<T>(rows: &[T], centre: &[T], squares: &mut [T]) = squares_at_level;
+
+    /// `sums += weight * (scale * row - anchor)`.
+    pub(crate) fn add_offset<T>(sums: &mut [f64], weight: f64, scale: T, row: &[T], anchor: &[T]) = add;
 
     /// Writes the product of a sparse row and a row-major `panel` over `output`, whose length is the
     /// panel's width and a multiple of [`LANES`](super::LANES).
@@ -26,9 +29,22 @@ fn subtract<T: Element>(rows: &[T], centre: &[T], output: &mut [T]) {
     });
 }
 
-fn add<T: Element>(sums: &mut [f64], weight: f64, row: &[T], anchor: &[T]) {
+fn squares_at_level<T: Element>(rows: &[T], centre: &[T], squares: &mut [T]) {
+    let pairs = rows.chunks_exact(centre.len()).zip(squares);
+    if centre.len() < super::NARROW {
+        for (row, square) in pairs {
+            *square = row.iter().zip(centre).map(|(a, b)| (*a - *b) * (*a - *b)).sum();
+        }
+        return;
+    }
+    with_simd!(simd => for (row, square) in pairs {
+        *square = squared_distance_in(simd, row, centre);
+    });
+}
+
+fn add<T: Element>(sums: &mut [f64], weight: f64, scale: T, row: &[T], anchor: &[T]) {
     with_simd!(_ => for ((sum, value), anchor) in sums.iter_mut().zip(row).zip(anchor) {
-        *sum += weight * (*value - *anchor).widen();
+        *sum += weight * (scale * *value - *anchor).widen();
     });
 }
 
@@ -80,8 +96,14 @@ mod tests {
             subtract_from_rows(&rows, &centre, &mut output);
             assert!((0..5 * width).all(|at| output[at] == rows[at] - centre[at % width]));
 
+            for dim in [3, width] {
+                let mut squares = [T::ZERO; 1];
+                squares_from(&rows, &centre[..dim], &mut squares);
+                assert_eq!(squares[0], output[..dim].iter().map(|gap| *gap * *gap).sum());
+            }
+
             let mut sums = vec![1.0; width - 3];
-            add_offset(&mut sums, 0.5, &rows, &centre);
+            add_offset(&mut sums, 0.5, T::ONE, &rows, &centre);
             assert!((0..width - 3).all(|at| sums[at] == 1.0 + 0.5 * output[at].widen()));
 
             let values = [T::narrow(2.0), T::narrow(-3.0)];

@@ -1,30 +1,31 @@
-//! A Gaussian sketch turned toward the data by power steps on a sample.
+//! The default sketch: the points' coordinates along their leading directions, which randomized
+//! subspace iteration finds on a sample.
 
 use std::ops::Range;
 
-use super::assign::rounding;
+use super::draw::{draw, draw_by_weight};
+use super::geometry::scale;
 use super::space::{Buffers, Space};
-use super::weights::{Weights, draw};
-use crate::data::Points;
+use super::weights::Weights;
 use crate::error::Result;
+use crate::kernel::cluster::rounding;
 use crate::kernel::dense::{self, Write};
 use crate::kernel::subspace::subspace_iteration;
 use crate::kernel::vector::sum_of_squares;
 use crate::kernel::{Aligned, View, ViewMut, parallel, zeroed};
 use crate::progress::{Observer, Stage};
-use crate::random::{Purpose, Stream};
+use crate::random::Stream;
 use crate::real::Real;
 
-const PURPOSE: Purpose = Purpose::new("kmeans turned sketch");
 const POWER_STEPS: usize = 2;
 /// The sample has this many points for each dimension of the sketch.
 const OVERSAMPLING: usize = 32;
 
-/// The centred points' coordinates in an orthonormal basis.
+/// Dense, centred points' coordinates in an orthonormal basis.
 ///
 /// With the length of what the basis leaves out as one more coordinate, the inner product of two
 /// sketches is at least that of their points. So the sketches also bound distances from below.
-pub(super) struct Turned<T> {
+pub(super) struct Projection<T> {
     dim: usize,
     /// A row of `dim` values for each coordinate of the points.
     basis: Aligned<T>,
@@ -32,16 +33,17 @@ pub(super) struct Turned<T> {
     rests: Vec<T>,
 }
 
-impl<T: Real> Turned<T> {
+impl<T: Real> Projection<T> {
     pub(super) fn new(
         space: &Space<'_, T>,
-        weights: Weights<'_>,
+        weights: &Weights,
         dim: usize,
-        seed: u64,
+        stream: &mut Stream,
         observer: &Observer,
     ) -> Result<Self> {
-        let mut stream = Stream::new(seed, PURPOSE, 0);
-        let basis = leading_basis(&sample(space, weights, dim, &mut stream)?, dim, &mut stream)?;
+        let half = (OVERSAMPLING * dim).min((space.len() / 4).max(2 * dim)) / 2;
+        let basis =
+            leading_basis(space, &directions(space, weights, half, half, stream), dim, stream)?;
         let mut sketches = Aligned::zeroed("the sketches", space.len(), dim)?;
         let mut rests = zeroed("the sketches", space.len(), 1)?;
         let size = space.block(dim);
@@ -108,42 +110,49 @@ fn rest_of<T: Real>(sketch: &[T], norm: T, input_dim: usize) -> T {
     T::narrow(((norm - seen).max(0.0) + 4.0 * rounding::<T>(input_dim) * norm).sqrt())
 }
 
-/// Centred points whose leading directions are those of all the points.
+/// Ascending points, each with a factor for its offset from the centre. So scaled, their leading
+/// directions are those of all the points.
 ///
-/// Half are drawn by squared norm, which brings in small far clusters, and half by weight alone,
-/// so that a far cluster does not hide the shape of the others.
-fn sample<T: Real>(
+/// Some are drawn `by_norm`, which brings in small far clusters, and some `by_weight` alone, so that
+/// a far cluster does not hide the shape of the others.
+pub(super) fn directions<T: Real>(
     space: &Space<'_, T>,
-    weights: Weights<'_>,
-    dim: usize,
+    weights: &Weights,
+    by_weight: usize,
+    by_norm: usize,
     stream: &mut Stream,
-) -> Result<Points<'static, T>> {
-    let half = (OVERSAMPLING * dim).min((space.len() / 4).max(2 * dim)) / 2;
-    let mut masses: Vec<f64> = (0..space.len()).map(|point| weights.of(point)).collect();
-    let mut draws = draw(&masses, half, stream);
-    draws.iter_mut().for_each(|draw| draw.mass = 1.0);
-    masses.iter_mut().zip(space.norms()).for_each(|(mass, norm)| *mass *= norm.widen());
-    draws.extend(draw(&masses, half, stream));
-
-    let mut values = space.gather(draws.iter().map(|draw| draw.point))?;
-    let mut buffer = Vec::new();
-    for (row, draw) in values.chunks_exact_mut(space.dim()).zip(&draws) {
-        let norm = space.norms()[draw.point].widen().max(T::SMALLEST / T::ROUNDING);
-        let scale = T::narrow((draw.mass.clamp(1.0, half as f64) / norm).sqrt());
-        let centred = space.centred(row, &mut buffer)?.to_vec();
-        row.iter_mut().zip(centred).for_each(|(value, centred)| *value = centred * scale);
-    }
-    Points::from_vec(values, space.dim())
+) -> Vec<(usize, T)> {
+    let norm = |point: usize| space.norms()[point].widen();
+    let mut draws = draw_by_weight(space.len(), weights, by_weight, stream);
+    draws.extend(draw(space.len(), |point| weights.of(point) * norm(point), by_norm, stream));
+    draws.sort_by_key(|draw| draw.point);
+    let scaled = draws.into_iter().map(|draw| {
+        // Where every point was drawn, each stands for itself.
+        let mass = match draw.mass {
+            f64::INFINITY => weights.of(draw.point),
+            mass => mass.clamp(1.0, by_norm as f64),
+        };
+        (draw.point, T::narrow((mass / norm(draw.point).max(T::SMALLEST / T::ROUNDING)).sqrt()))
+    });
+    scaled.collect()
 }
 
-/// An orthonormal basis that is close to the `dim` leading directions of `sample`.
+/// An orthonormal basis that is close to the `dim` leading directions of a scaled sample.
 fn leading_basis<T: Real>(
-    sample: &Points<'_, T>,
+    space: &Space<'_, T>,
+    directions: &[(usize, T)],
     dim: usize,
     stream: &mut Stream,
 ) -> Result<Aligned<T>> {
-    let (count, input_dim) = (sample.len(), sample.dim());
-    let sample = View::from_row_major_slice(sample.as_slice(), count, input_dim);
+    let (count, input_dim) = (directions.len(), space.dim());
+    let mut sample = space.gather(&directions.iter().map(|pair| pair.0).collect::<Vec<_>>())?;
+    let mut buffer = Vec::new();
+    for (row, (_, factor)) in sample.chunks_exact_mut(input_dim).zip(directions) {
+        let centred = space.centred(row, &mut buffer)?.to_vec();
+        row.copy_from_slice(&centred);
+        scale(row, *factor);
+    }
+    let sample = View::from_row_major_slice(&sample, count, input_dim);
     let mut image = zeroed("the sketch", count, dim)?;
     let mut image = ViewMut::from_row_major_slice_mut(&mut image, count, dim);
     subspace_iteration(input_dim, dim, POWER_STEPS, stream, |basis, product| {
