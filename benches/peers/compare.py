@@ -18,6 +18,8 @@ def duration(seconds: float) -> str:
 
 
 def cells(row: Row) -> list[str]:
+    if row.peer_seconds is None:
+        return [row.job, row.peer, "", duration(row.seconds), "", "", row.accuracy, ""]
     ratio = row.peer_seconds / row.seconds
     target = "" if row.must is None else f"{row.must:g}x" + ("" if ratio >= row.must else " **missed**")
     if row.extra_bytes is None:

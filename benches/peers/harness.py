@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 class Row:
     job: str
     peer: str
-    peer_seconds: float
+    peer_seconds: float | None  # None where only the answers are compared.
     seconds: float
     accuracy: str
     must: float | None = None
