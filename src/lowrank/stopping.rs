@@ -13,7 +13,7 @@ impl History {
 
     /// How far each of the first `count` values may yet rise, once they have been seen twice.
     ///
-    /// The rises to come are taken to shrink as the last ones did, and their sum is doubled. It is
+    /// The rises to come are taken to shrink as the last ones did, and their sum is tripled. It is
     /// kept between the last rise and the number of steps times that, which is twice what is left
     /// where the spectrum has no gap and the error falls as the square of the steps.
     pub(super) fn errors(&self, count: usize, steps: usize) -> Option<Vec<f64>> {
@@ -27,7 +27,7 @@ impl History {
         let error = |index: usize| {
             let rise = (now[index] - before[index]).max(0.0);
             let shrinkage = earlier.map_or(0.0, |earlier| before[index] - earlier[index] - rise);
-            rise * if shrinkage > 0.0 { (2.0 * rise / shrinkage).clamp(1.0, most) } else { most }
+            rise * if shrinkage > 0.0 { (3.0 * rise / shrinkage).clamp(1.0, most) } else { most }
         };
         Some((0..count).map(error).collect())
     }
