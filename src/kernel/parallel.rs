@@ -113,6 +113,15 @@ pub(crate) fn for_each_prepared<I: Send, S: Send>(
     Ok(())
 }
 
+/// Runs `work` on a thread of the pool. A caller from outside sleeps at the end of each parallel step
+/// and must be woken, which costs as much as a short step; a thread of the pool waits awake.
+pub(crate) fn within_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    #[cfg(feature = "parallel")]
+    return rayon::scope(|_| work());
+    #[cfg(not(feature = "parallel"))]
+    work()
+}
+
 /// A poisoned lock means that another worker panicked, and the scope passes that panic on.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -85,7 +85,9 @@ pub(super) fn converge<T: Element>(
             let sides = first..sides.end.min(first + width);
             let solve =
                 if width == 1 { converge_block::<T, 1> } else { converge_block::<T, BLOCK> };
-            let Some(more) = solve(operator, x, targets, sides, goal, budget)? else {
+            let Some(more) =
+                parallel::within_pool(|| solve(operator, x, targets, sides, goal, budget))?
+            else {
                 return Ok(None);
             };
             outcomes.extend(more);
