@@ -42,6 +42,14 @@ pub(crate) fn check_size(what: &'static str, expected: usize, actual: usize) -> 
 
 /// Requires `count` weights that are finite, not negative and not all 0, and gives the largest.
 pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<f64> {
+    match check_each_weight(weights, count)? {
+        0.0 => Err(Error::invalid("the sum of the weights", 0.0, "above 0")),
+        largest => Ok(largest),
+    }
+}
+
+/// As [`check_weights`], where every weight may be 0.
+pub(crate) fn check_each_weight(weights: &[f64], count: usize) -> Result<f64> {
     check_size("the number of weights", count, weights.len())?;
     let check = |largest: f64, (index, &weight): (usize, &f64)| {
         if (0.0..=f64::MAX).contains(&weight) {
@@ -50,10 +58,7 @@ pub(crate) fn check_weights(weights: &[f64], count: usize) -> Result<f64> {
         let requirement = "finite and not negative".to_owned();
         Err(Error::InvalidElement { what: "weight", index, value: weight.into(), requirement })
     };
-    match weights.iter().enumerate().try_fold(0.0, check)? {
-        0.0 => Err(Error::invalid("the sum of the weights", 0.0, "above 0")),
-        largest => Ok(largest),
-    }
+    weights.iter().enumerate().try_fold(0.0, check)
 }
 
 /// Requires `index < len`.

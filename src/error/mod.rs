@@ -8,7 +8,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 pub(crate) use check::{
-    check_at_most, check_fraction, check_index, check_positive, check_size, check_weights,
+    check_at_most, check_each_weight, check_fraction, check_index, check_positive, check_size,
+    check_weights,
 };
 pub use fault::Fault;
 pub use values::{Number, Position};

@@ -1,7 +1,7 @@
 //! How much each point counts.
 
 use crate::data::overflow;
-use crate::error::{Error, Position, Result, check_size};
+use crate::error::{Error, Position, Result, check_each_weight};
 use crate::kernel::{parallel, zeroed};
 
 /// Each point's weight, relative to the largest so that no sum overflows.
@@ -24,15 +24,7 @@ impl Weights {
     /// As [`new`](Self::new), where every weight may be 0. The [`unit`](Self::unit) then is too.
     pub(super) fn allowing_none(given: Option<&[f64]>, count: usize) -> Result<Self> {
         let Some(weights) = given else { return Ok(Self { relative: None, largest: 1.0 }) };
-        check_size("the number of weights", count, weights.len())?;
-        if let Some(index) = weights.iter().position(|weight| !(0.0..=f64::MAX).contains(weight)) {
-            return Err(Error::InvalidElement {
-                what: "weight",
-                index,
-                value: weights[index].into(),
-                requirement: "finite and not negative".to_owned(),
-            });
-        }
+        check_each_weight(weights, count)?;
         let mut relative = zeroed("the weights", count, 1)?;
         relative.copy_from_slice(weights);
         Ok(Self::of_valid(relative))

@@ -140,7 +140,7 @@ fn find<T: Element>(
     let share = match options.target {
         Target::Rank(rank) => {
             let goal = Goal::new::<T>(rank, options.tolerance, total, None);
-            let leading = search.run(goal)?.ok().expect("a goal without a tail takes any squares");
+            let leading = search.run(goal)?.expect("a goal without a tail takes any squares");
             return complete(search, leading, total, wants)
                 .map(|(found, _)| Found { rank, ..found });
         }

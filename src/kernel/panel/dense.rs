@@ -122,6 +122,9 @@ fn share<T: Element>(source: &Source<'_, T>, height: usize) -> usize {
     bands.div_ceil(bands.div_ceil(CHAIN).next_multiple_of(8)).max(least).min(CHAIN) * height
 }
 
+/// Adds a band's share to some tiles.
+type AddBand<'a, T> = dyn Fn(&Band<T>, &mut [Tile<T>]) + Sync + 'a;
+
 /// The total of the `tiles` tiles that `work` adds to, for each band and its product with `block`.
 /// Shares of rows are summed in `T`, and then added in `f64` and in order.
 fn sum_over_bands<T: Element>(
@@ -129,7 +132,7 @@ fn sum_over_bands<T: Element>(
     block: &[Panel<T>],
     least_height: usize,
     tiles: usize,
-    work: &(dyn Fn(&Band<T>, &mut [Tile<T>]) + Sync),
+    work: &AddBand<'_, T>,
     report: &dyn Fn(usize, usize) -> Result<()>,
 ) -> Result<Vec<f64>> {
     const PART: usize = 1 << 16;
