@@ -22,12 +22,13 @@
 //! | You want to | Start at |
 //! |---|---|
 //! | find the nearest vectors to a query | [`ann::Index`] |
+//! | the same, in a sixth of the memory | [`ann::CompactIndex`] |
 //! | the same, with a proved bound on misses | [`ann::Lsh`], [`ann::Ladder`] |
 //! | remove near-duplicate documents | [`text::Shingler`], then [`dedup::Dedup`] |
 //! | look up similar sets as they come and go | [`ann::SetIndex`] |
 //! | cluster points | [`kmeans::KMeans`], [`kmeans::MiniBatchKMeans`] |
 //! | find principal components, or the largest singular values | [`lowrank::Pca`], [`lowrank::Svd`] |
-//! | solve a tall least-squares problem | [`lsq::LeastSquares`] |
+//! | solve a tall or sparse least-squares problem | [`lsq::LeastSquares`] |
 //! | approximate a matrix product | [`matmul::MatMul`] |
 //! | shrink vectors, bits or sets and keep their distances | [`sketch`] |
 //! | see what a sketch did to your points | [`distortion`] |

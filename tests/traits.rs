@@ -40,6 +40,11 @@ fn public_types_are_debug_clone_send_and_sync() {
         sketch::SimHash<f32>,
         sketch::FlyHash<f32>,
         sketch::Tags,
+        sketch::RaBitQ<f32>,
+        sketch::RaBitCode,
+        &sketch::RaBitCodeView,
+        sketch::RaBitCodes,
+        sketch::RaBitQuery,
         bounds::Gf2Size
     );
     assert_ordinary!(
@@ -54,6 +59,8 @@ fn public_types_are_debug_clone_send_and_sync() {
         text::Shingler
     );
     assert_ordinary!(
+        ann::CompactIndex,
+        ann::CompactIndexBuilder,
         ann::Index,
         ann::IndexBuilder,
         ann::IndexMethod,

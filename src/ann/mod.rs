@@ -2,7 +2,8 @@
 //!
 //! | You want | Among | Pick | Promise |
 //! |---|---|---|---|
-//! | the top k, quickly | dense vectors | [`Index`] | a measured recall |
+//! | the top k, quickly | dense vectors | [`Index`] | a recall |
+//! | the same, in a sixth of the memory | dense vectors | [`CompactIndex`] | a recall, as far as its bits allow |
 //! | all above a similarity | sets | [`SetIndex`] | a miss rate |
 //! | one within `c · r`, or all within `r` | bits, vectors, sets, or your own [`HashFamily`](family::HashFamily) | [`Lsh`] | the delta of a [`Near`] |
 //! | the same | vectors of thousands of bits | [`Gf2Index`] | the same |
@@ -11,15 +12,20 @@
 //! | the top k | bits | [`HammingScan`] | exact |
 //! | the top k | [`FlyHash`](crate::sketch::FlyHash) tags | [`TagIndex`] | exact for the tags |
 //!
-//! All of them answer with [`Neighbor`]s, whose distances are true ones.
+//! All of them answer with [`Neighbor`]s, whose distances are true ones, except that
+//! [`CompactIndex`] estimates them.
 
 pub(crate) mod buckets;
+mod compact;
 mod index;
+mod ivf;
 mod near;
 mod neighbor;
 pub(crate) mod sets;
 
-pub use index::{Index, IndexBuilder, IndexMethod, Metric, Search};
+pub use compact::{CompactIndex, CompactIndexBuilder};
+pub use index::{Index, IndexBuilder, IndexMethod};
+pub use ivf::{Metric, Search};
 pub use near::{
     Gf2Index, Gf2Method, Grid, GridBuilder, HammingScan, Ladder, LadderBuilder, Lsh, LshBuilder,
     LshPlan, Rung, TagIndex, family,

@@ -7,6 +7,7 @@
 //! | dense vectors, at the smallest size | [`Subspace`] | an accuracy (proved) |
 //! | dense vectors, the textbook way | [`Gaussian`], [`Rademacher`] | an accuracy (proved) |
 //! | vectors with no large coordinate | [`Sampling`] | you |
+//! | embeddings, in a few bits a dimension | [`RaBitQ`] | an accuracy (empirical) |
 //! | vectors, for their angles | [`SimHash`] | an accuracy (proved) |
 //! | vectors, to rank neighbours by sparse tags | [`FlyHash`] | you |
 //! | bits that differ in a fair share of places | [`BitSampling`] | an accuracy (proved) |
@@ -20,12 +21,16 @@ pub(crate) mod bits;
 mod checked;
 mod euclidean;
 mod pointers;
+mod rabitq;
+pub(crate) mod rotation;
 pub(crate) mod sets;
 mod traits;
 
 pub use bits::{BitSampling, FlyHash, Gf2Bernoulli, SimHash};
 pub(crate) use checked::{sketch_columns, sketch_rows};
 pub use euclidean::{Fjlt, Gaussian, Rademacher, Sampling, SparseSign, Subspace, hadamard};
+pub(crate) use rabitq::check_bits;
+pub use rabitq::{RaBitCode, RaBitCodeView, RaBitCodes, RaBitQ, RaBitQuery};
 pub use sets::{
     FastMinHash, MinHash, Scheme, Signature, SignatureView, Signatures, SignaturesIter,
 };

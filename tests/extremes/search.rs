@@ -1,10 +1,11 @@
-//! The top-k index.
+//! The top-k indexes, and their codes.
 
 use proptest::option::weighted;
 use proptest::prelude::*;
 use proptest::sample::select;
-use randsketch::ann::{Index, Metric, Neighbor, Search};
+use randsketch::ann::{CompactIndex, Index, Metric, Neighbor, Search};
 use randsketch::prelude::*;
+use randsketch::sketch::{RaBitCodes, RaBitQ};
 use randsketch::{Error, Result};
 
 use crate::guard::{drive, real, size};
@@ -102,7 +103,7 @@ fn search(index: &Index, queries: &Matrix<f32>, request: Request) {
     }
 }
 
-fn saved(index: &Index) -> Vec<u8> {
+fn saved(index: &impl Persist) -> Vec<u8> {
     let mut bytes = Vec::new();
     index.write_to(&mut bytes).unwrap();
     bytes
@@ -182,4 +183,59 @@ fn options_are_taken_exactly_when_they_are_in_range() {
             assert!(is_valid || saved(&index) == before);
         },
     );
+}
+
+#[test]
+fn any_history_of_a_compact_index_gives_finite_answers_or_a_due_error() {
+    let shape = (select(&[0_usize, 1, 30, 300, 2_050][..]), select(&[1_usize, 3, 65][..]));
+    let steps = prop::collection::vec((recipe(), select(&[1_usize, 200][..]), size()), 3);
+    drive_answered(
+        60,
+        (metric(), shape, 1..=8_usize, recipe(), steps),
+        |(metric, (count, dim), bits, recipe, steps)| {
+            let input = recipe.matrix::<f32>(count, dim);
+            let outcome = CompactIndex::builder(metric).bits(bits).build(&input.points());
+            let Some(mut index) = judge_under(metric, outcome, &input) else { return false };
+            for (step, (recipe, more, wanted)) in (1..).zip(steps) {
+                let (batch, len) = (recipe.matrix::<f32>(more, dim), index.len());
+                let ids = Vec::from_iter((step << 32..).take(more));
+                let added = judge_under(metric, index.insert_batch(&ids, &batch.points()), &batch);
+                assert_eq!(index.len(), len + added.map_or(0, |()| more));
+                index.remove(step);
+                index = CompactIndex::read_from(saved(&index).as_slice()).unwrap();
+                assert!((0.0..=1.0).contains(&index.measured_recall()));
+                let queries = recipe.matrix::<f32>(2, dim);
+                let found =
+                    judge_under(metric, index.search_batch(&queries.points(), wanted), &queries);
+                for found in found.into_iter().flatten() {
+                    assert_eq!(found.len(), wanted.min(index.len()));
+                    assert!(
+                        found.iter().all(|one| one.distance.is_finite()
+                            && all_finite(&index.get(one.id).unwrap()))
+                    );
+                }
+            }
+            true
+        },
+    );
+}
+
+#[test]
+fn any_vectors_get_codes_that_keep_their_bounds_or_a_due_error() {
+    let inputs = (select(&[1_usize, 3, 64, 70][..]), 1..=8_usize, recipe(), any::<u64>());
+    drive_answered(300, inputs, |(dim, bits, recipe, seed)| {
+        let (input, map) = (recipe.matrix::<f32>(3, dim), RaBitQ::new(dim, bits, seed).unwrap());
+        let Some(codes) = judge(map.sketch_points(&input.points()), input.values) else {
+            return false;
+        };
+        let (codes, points) =
+            (RaBitCodes::read_from(saved(&codes).as_slice()).unwrap(), input.points());
+        let query = map.query(points.point(0)).unwrap();
+        for (point, code) in points.iter().zip(codes.iter()) {
+            let product = -true_distance(Metric::InnerProduct, points.point(0), point).0;
+            let error = (query.inner_product(code).unwrap() - product).abs();
+            assert!(error <= query.error_bound(code, 1e-9).unwrap());
+        }
+        true
+    });
 }

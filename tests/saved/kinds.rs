@@ -5,8 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use randsketch::ann::family::{Angular, Euclidean, Hamming, HashFamily, Jaccard};
 use randsketch::ann::{
-    Banding, Gf2Index, Gf2Method, Grid, HammingScan, Index, IndexMethod, Ladder, Lsh, Metric, Near,
-    Neighbor, Rung, SetIndex, TagIndex,
+    Banding, CompactIndex, Gf2Index, Gf2Method, Grid, HammingScan, Index, IndexMethod, Ladder, Lsh,
+    Metric, Near, Neighbor, Rung, SetIndex, TagIndex,
 };
 use randsketch::kmeans::{Clustering, KMeans, MiniBatchKMeans};
 use randsketch::lowrank::Pca;
@@ -46,7 +46,10 @@ fn kind<V: Persist>(
 }
 
 pub static KINDS: LazyLock<Vec<Kind>> = LazyLock::new(|| {
-    [linear, bits, sets, fitted, searches].iter().flat_map(|family| family().unwrap()).collect()
+    [linear, bits, sets, fitted, searches, quantized]
+        .iter()
+        .flat_map(|family| family().unwrap())
+        .collect()
 });
 
 const SEED: u64 = 42;
@@ -333,4 +336,38 @@ fn searches() -> Result<Vec<Kind>> {
             &set_rows,
         ))
         .collect()
+}
+
+fn quantized() -> Result<Vec<Kind>> {
+    let estimate = |code: &RaBitCodeView| {
+        RaBitQ::<f32>::new(20, 3, SEED)?.query(points(5, 20).point(4))?.distance(code)
+    };
+    let (map, all) = (RaBitQ::<f32>::new(20, 3, SEED)?, points(TRAINED + 300, 4));
+    let (first, rest) = all.as_slice().split_at(4 * 600);
+    let mut index = CompactIndex::builder(Metric::InnerProduct)
+        .bits(3)
+        .seed(SEED)
+        .build(&Points::from_slice(first, 4)?)?;
+    // Growth seals lists and audits arrivals, so the file has every kind of field.
+    for (id, point) in (600..).zip(rest.chunks(4)) {
+        index.insert(id, point)?;
+    }
+    [
+        kind("rabitq-code", map.sketch(points(1, 20).point(0))?, move |code| {
+            Ok(vec![estimate(&code)?])
+        }),
+        kind("rabitq-codes", map.sketch_points(&points(3, 20))?, move |codes| {
+            codes.iter().map(estimate).collect()
+        }),
+        kind("rabitq", map, |map| Ok(floats(&map.decode(&map.sketch(points(1, 20).point(0))?)?))),
+        kind("compact-index", index, |mut index| {
+            let query = points(1, 4);
+            let answers = found(index.search(query.point(0), 5)?);
+            index.remove(0);
+            index.insert(1 << 40, query.point(0))?;
+            Ok([answers, found(index.search(query.point(0), 2)?)].concat())
+        }),
+    ]
+    .into_iter()
+    .collect()
 }

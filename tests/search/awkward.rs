@@ -4,7 +4,7 @@ use randsketch::Points;
 use randsketch::ann::{Index, IndexMethod, Metric, Search};
 
 use crate::support::{assert_refused, normals};
-use crate::{METRICS, assert_sound, mixture, recall_of, saved};
+use crate::{METRICS, Recall, assert_sound, mixture, saved};
 
 #[test]
 fn groups_of_equal_points_give_distinct_ids_and_their_centroids_are_good_queries() {
@@ -47,9 +47,7 @@ fn points_near_ten_thousand_are_searched_as_if_centred() {
         let (points, queries) = (shifted(3_000, 1), shifted(500, 2));
         let index = Index::builder(Metric::Euclidean).build(&points).unwrap();
         let found = index.search_batch(&queries, 10).unwrap();
-        let truth =
-            index.search_batch_with(&queries, Search::nearest(10).effort(f64::INFINITY)).unwrap();
-        assert!(recall_of(&found, &truth) >= 0.94);
+        Recall::of(&index, &queries, Search::nearest(10)).assert_reaches(0.95, offsets);
         assert_sound(Metric::Euclidean, queries.point(0), &found[0], |id| {
             points.point(id as usize)
         });
@@ -109,12 +107,34 @@ fn bad_input_is_named_and_leaves_the_index_as_it_was() {
         });
         for (bad, cause) in cases {
             assert_refused(index.insert(9_000, &bad), &["the point", cause]);
+            assert_refused(index.upsert(4, &bad), &["the point", cause]);
             assert_refused(index.search(&bad, 1), &["the query", cause]);
             let batch = Points::from_vec([[1.0; 3], bad].concat(), 3).unwrap();
             assert_refused(index.search_batch(&batch, 1), &["point 1", "the queries", cause]);
             assert_refused(Index::builder(metric).build(&batch), &["point 1", "the points", cause]);
+            assert_refused(index.insert_batch(&[9_000, 9_001], &batch), &["point 1", cause]);
+            let mut values = [[2.0; 3], bad].concat();
+            assert_refused(
+                Index::builder(metric).build_from_vec(&mut values, 3, None),
+                &["point 1", cause],
+            );
+            assert_eq!((values.len(), values[0]), (6, 2.0));
         }
         assert_refused(index.insert(4, &[1.0; 3]), &["id 4 is already"]);
+        for (ids, cause) in
+            [(&[9_000, 4][..], "id 4 is"), (&[9_000; 2], "id 9000 is"), (&[9_000], "ids is 1")]
+        {
+            assert_refused(index.insert_batch(ids, &mixture(2, 3, 2)), &[cause]);
+        }
+        assert_refused(
+            index.insert_batch(&[9_000], &mixture(1, 2, 2)),
+            &["dimension is 2, expected 3"],
+        );
+        assert_refused(index.upsert(4, &[1.0; 2]), &["length is 2, expected 3"]);
+        assert_refused(
+            index.search_with(&[1.0; 3], Search::nearest(1).radius(f64::NAN)),
+            &["radius is NaN"],
+        );
         assert_refused(index.insert(9_000, &[1.0; 2]), &["length is 2, expected 3"]);
         assert_refused(index.search(&[1.0; 4], 1), &["length is 4, expected 3"]);
         assert_refused(index.search_batch(&mixture(0, 2, 1), 1), &["dimension is 2, expected 3"]);

@@ -13,6 +13,8 @@ use crate::{METRICS, assert_sound, mixture, saved, true_distance};
 #[derive(Clone, Debug)]
 enum Step {
     Insert { first: u64, count: u64, scale: f32 },
+    Upsert { first: u64, count: u64, shift: f32 },
+    Batch { count: u64, shift: f32 },
     Remove { first: u64, count: u64 },
     Search { seed: u64, count: usize },
     Retrain,
@@ -21,9 +23,12 @@ enum Step {
 
 fn step() -> impl Strategy<Value = Step> {
     let count = || prop::sample::select(vec![1, 3, 70, 400]);
+    let shift = || prop::sample::select(vec![0.0, 3.0, 1e3]);
     prop_oneof![
         6 => (0..4_000_u64, count(), prop::sample::select(vec![1.0, 1.0, 1e-3, 1e3]))
             .prop_map(|(first, count, scale)| Step::Insert { first, count, scale }),
+        3 => (0..4_000_u64, count(), shift()).prop_map(|(first, count, shift)| Step::Upsert { first, count, shift }),
+        2 => (count(), shift()).prop_map(|(count, shift)| Step::Batch { count, shift }),
         4 => (0..4_000_u64, count()).prop_map(|(first, count)| Step::Remove { first, count }),
         10 => (any::<u64>(), 0..30_usize).prop_map(|(seed, count)| Step::Search { seed, count }),
         1 => Just(Step::Retrain),
@@ -67,6 +72,17 @@ proptest! {
                     prop_assert_eq!(index.insert(id, &point).is_ok(), !model.contains_key(&id));
                     model.entry(id).or_insert(point);
                 },
+                Step::Upsert { first, count, shift } => for id in first..first + count {
+                    let point: Vec<f32> = normals::<f32>(dim, !id).iter().map(|value| value + shift).collect();
+                    prop_assert_eq!(index.upsert(id, &point).unwrap(), model.insert(id, point).is_some());
+                },
+                Step::Batch { count, shift } => {
+                    let first = model.keys().next_back().map_or(0, |last| last + 1);
+                    let values = normals::<f32>(dim * count as usize, first).iter().map(|value| value - shift).collect();
+                    let (ids, points) = (Vec::from_iter(first..first + count), Points::from_vec(values, dim).unwrap());
+                    index.insert_batch(&ids, &points).unwrap();
+                    model.extend(ids.into_iter().zip(points.iter().map(<[f32]>::to_vec)));
+                }
                 Step::Remove { first, count } => for id in first..first + count {
                     prop_assert_eq!(index.remove(id), model.remove(&id).is_some());
                     prop_assert!(index.get(id).is_none());
@@ -76,8 +92,13 @@ proptest! {
                 Step::Reload => index = Index::read_from(saved(&index).as_slice()).unwrap(),
             }
             prop_assert_eq!(index.len(), model.len());
+            prop_assert!(index.measured_recall() >= 0.9);
         }
         check_search(&index, &model, &normals(dim, 0), usize::MAX);
+        for (id, point) in model.iter().filter(|_| metric != Metric::InnerProduct).step_by(7) {
+            let found = index.search_with(point, Search::within(0.0)).unwrap();
+            prop_assert!(found.iter().any(|neighbor| neighbor.id == *id));
+        }
         let mut ids: Vec<u64> = index.ids().collect();
         ids.sort_unstable();
         prop_assert!(ids.iter().eq(model.keys()));
@@ -102,16 +123,14 @@ fn inserts_far_from_all_the_data_are_found_again() {
 }
 
 #[test]
-fn every_stored_point_finds_itself() {
-    let points = mixture(4_000, 20, 1);
-    let index = Index::builder(Metric::Euclidean).recall(0.5).build(&points).unwrap();
-    for search in [Search::nearest(1), Search::within(0.0)] {
-        let found = index.search_batch_with(&points, search).unwrap();
-        let lost = (0..)
-            .zip(&found)
-            .filter(|(id, found)| found.first().is_none_or(|first| first.id != *id))
-            .count();
-        assert_eq!(lost, 0);
+fn a_build_from_a_vector_takes_its_memory_and_gives_the_same_index() {
+    let (points, ids) = (mixture(2_500, 20, 1), Vec::from_iter(7..2_507));
+    for metric in METRICS {
+        let mut values = points.as_slice().to_vec();
+        let (start, options) = (values.as_ptr(), Index::builder(metric));
+        let index = options.build_from_vec(&mut values, 20, Some(&ids)).unwrap();
+        assert!(values.is_empty() && index.get(7).unwrap().as_ptr() == start);
+        assert!(saved(&index) == saved(&options.build_with_ids(&points, &ids).unwrap()));
     }
 }
 
@@ -168,6 +187,10 @@ fn a_loaded_index_answers_and_changes_as_the_saved_one_does() {
             for index in [&mut index, &mut loaded] {
                 index.insert(u64::MAX, queries.point(0)).unwrap();
                 index.remove(3);
+                // Enough to split lists and to choose the efforts again.
+                for (id, point) in (5_000..).zip(&queries) {
+                    index.insert(id, point).unwrap();
+                }
             }
             assert!(saved(&loaded) == saved(&index));
             loaded.retrain().and(index.retrain()).unwrap();

@@ -3,14 +3,13 @@
 use std::fmt;
 use std::ops::ControlFlow;
 
-use super::train::{Settings, calibration_sample};
-use super::vectors::{Ids, Vectors};
-use super::{Index, Metric};
+use super::Index;
+use crate::ann::Metric;
+use crate::ann::ivf::{Checked, Engine, Ids, Options, Originals, Partition, Settings, Store};
 use crate::data::Points;
-use crate::error::{Result, check_positive, check_size};
+use crate::error::Result;
 use crate::kernel::zeroed;
 use crate::progress::{Observer, Progress};
-use crate::random::DEFAULT_SEED;
 
 /// The options of an [`Index`], from [`Index::builder`]. None is required.
 ///
@@ -25,24 +24,13 @@ use crate::random::DEFAULT_SEED;
 #[derive(Clone)]
 #[must_use]
 pub struct IndexBuilder {
-    metric: Metric,
+    options: Options,
     recall: f64,
-    neighbors: usize,
-    seed: u64,
-    queries: Option<Points<'static, f32>>,
-    pub(super) observer: Observer,
 }
 
 impl IndexBuilder {
     pub(super) fn new(metric: Metric) -> Self {
-        Self {
-            metric,
-            recall: 0.95,
-            neighbors: 10,
-            seed: DEFAULT_SEED,
-            queries: None,
-            observer: Observer::default(),
-        }
+        Self { options: Options::new(metric), recall: 0.95 }
     }
 
     /// The share of the true nearest neighbours that a search should find, on average over queries.
@@ -51,21 +39,22 @@ impl IndexBuilder {
         Self { recall, ..self }
     }
 
-    /// The number of neighbours that the recall is measured for. The default is 10.
+    /// The number of neighbours that [`Index::measured_recall`] is for, and that the index is
+    /// calibrated for beside 1, 3, 10, 30 and 100. The default is 10.
     pub fn neighbors(self, neighbors: usize) -> Self {
-        Self { neighbors, ..self }
+        Self { options: Options { neighbors, ..self.options }, ..self }
     }
 
     /// Calibrates on these queries rather than on held-out points. Give about 1,000 whenever your
     /// queries are unlike your points; fewer make the index more cautious, and so slower. It keeps
-    /// up to 4,000 of them for later trainings.
+    /// up to 4,000 of them to check its recall as the points change.
     pub fn calibration_queries(self, queries: &Points<'_, f32>) -> Self {
-        Self { queries: Some(queries.to_static()), ..self }
+        Self { options: Options { queries: Some(queries.to_static()), ..self.options }, ..self }
     }
 
     /// Seeds the lists, the rotation and the choice of held-out points.
     pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+        Self { options: Options { seed, ..self.options }, ..self }
     }
 
     /// Calls `callback` between the steps of a build; it may cancel it. The index does not keep it.
@@ -73,7 +62,7 @@ impl IndexBuilder {
         self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
-        Self { observer: Observer::new(callback), ..self }
+        Self { options: Options { observer: Observer::new(callback), ..self.options }, ..self }
     }
 
     /// Indexes a copy of `points`, with their positions as ids.
@@ -82,15 +71,42 @@ impl IndexBuilder {
     /// If an option is out of range, a value is not finite, a point is zero under
     /// [`Metric::Cosine`] or longer than 10¹⁷ under another metric, or the callback cancels.
     pub fn build(&self, points: &Points<'_, f32>) -> Result<Index> {
-        let mut ids = zeroed("the ids", points.len(), 1)?;
-        ids.iter_mut().zip(0..).for_each(|(id, position)| *id = position);
-        self.assemble(points, ids)
+        self.copy(points, Ids::positions(points.len())?)
     }
 
     /// As [`build`](Self::build), with your own id for each point. They must differ.
     pub fn build_with_ids(&self, points: &Points<'_, f32>, ids: &[u64]) -> Result<Index> {
-        check_size("the number of ids", points.len(), ids.len())?;
-        self.assemble(points, ids.to_vec())
+        self.copy(points, Ids::given(ids, points.len())?)
+    }
+
+    /// Indexes the points in `values`, of `dim` coordinates each, with no copy of them. It leaves
+    /// the vector empty. The ids are the points' positions, unless `ids` gives one for each.
+    ///
+    /// ```
+    /// use randsketch::ann::{Index, Metric};
+    ///
+    /// let mut values = vec![0.0, 0.0, 3.0, 4.0];
+    /// let index = Index::builder(Metric::Euclidean).build_from_vec(&mut values, 2, None)?;
+    /// assert_eq!((index.get(1), values.len()), (Some(&[3.0, 4.0][..]), 0));
+    /// # Ok::<(), randsketch::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`build`](Self::build), and the vector then keeps its points. If the callback cancels
+    /// under [`Metric::Cosine`], they have been scaled to length 1.
+    pub fn build_from_vec(
+        &self,
+        values: &mut Vec<f32>,
+        dim: usize,
+        ids: Option<&[u64]>,
+    ) -> Result<Index> {
+        let points = Points::from_slice(values, dim)?;
+        let ids =
+            ids.map_or_else(|| Ids::positions(points.len()), |ids| Ids::given(ids, points.len()))?;
+        let settings = self.settings(dim)?;
+        Checked::new(settings.metric, "the points", &points)?.apply(values, dim);
+        let engine = self.train(settings, ids, Originals::new(values, dim))?;
+        Ok(Index { engine, values: std::mem::take(values) })
     }
 
     /// An index for points of `dim` coordinates that grows by [`Index::insert`].
@@ -98,41 +114,42 @@ impl IndexBuilder {
         self.build(&Points::from_slice(&[], dim)?)
     }
 
-    fn assemble(&self, points: &Points<'_, f32>, ids: Vec<u64>) -> Result<Index> {
-        let (dim, observer) = (points.dim(), &self.observer);
-        let (settings, ids) = (self.settings(dim)?, Ids::new(ids)?);
-        let prepared = self.metric.prepare_all("the points", points)?;
+    fn copy(&self, points: &Points<'_, f32>, ids: Ids) -> Result<Index> {
+        let (dim, observer) = (points.dim(), &self.options.observer);
+        let settings = self.settings(dim)?;
+        let checked = Checked::new(settings.metric, "the points", points)?;
         // k-means has given its memory back before the points are copied.
-        let partition = settings.partition(&Points::from_slice(&prepared, dim)?, observer)?;
-        let vectors = Vectors::new(dim, ids, prepared)?;
-        let trained = partition
-            .map(|partition| settings.finish(partition, &vectors, observer))
-            .transpose()?;
-        Ok(Index { settings, vectors, trained })
+        let partition = Partition::new(&settings, checked.originals(points), observer)?;
+        let mut values = zeroed("the points", points.len(), dim)?;
+        checked.originals(points).copy_to(&mut values);
+        let points = Originals::new(&values, dim);
+        let engine = Engine::build(settings, ids, partition.as_ref(), points, observer)?;
+        Ok(Index { engine, values })
+    }
+
+    pub(super) fn train(
+        &self,
+        settings: Settings,
+        ids: Ids,
+        points: Originals<'_>,
+    ) -> Result<Engine> {
+        let partition = Partition::new(&settings, points, &self.options.observer)?;
+        Engine::build(settings, ids, partition.as_ref(), points, &self.options.observer)
     }
 
     /// The options, checked for points of `dim` coordinates.
     pub(super) fn settings(&self, dim: usize) -> Result<Settings> {
-        let Self { metric, recall, neighbors, seed, .. } = *self;
-        Settings::check(dim, recall, neighbors)?;
-        let mut queries = Vec::new();
-        if let Some(given) = &self.queries {
-            check_size("the calibration queries' dimension", dim, given.dim())?;
-            check_positive("the number of calibration queries", given.len())?;
-            let prepared = metric.prepare_all("the calibration queries", given)?;
-            queries = calibration_sample(&Points::from_slice(&prepared, dim)?, seed)?;
-        }
-        Ok(Settings { metric, recall, neighbors, seed, queries })
+        self.options.settings(dim, Store::Points, self.recall)
     }
 }
 
 impl fmt::Debug for IndexBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("IndexBuilder")
-            .field("metric", &self.metric)
+            .field("metric", &self.options.metric)
             .field("recall", &self.recall)
-            .field("neighbors", &self.neighbors)
-            .field("seed", &self.seed)
+            .field("neighbors", &self.options.neighbors)
+            .field("seed", &self.options.seed)
             .finish_non_exhaustive()
     }
 }

@@ -1,53 +1,43 @@
-//! The top-k index: k-means lists of one-bit codes, re-ranked by true distances.
+//! The top-k index that keeps its points: IVF with RaBitQ codes, reranked by true distances.
 
 mod builder;
-mod calibrate;
-mod codes;
 mod exact;
-mod lists;
-mod metric;
-mod probe;
-mod rerank;
-mod rotation;
 mod saved;
-mod search;
-mod train;
-mod vectors;
 
 use std::fmt;
 
 pub use builder::IndexBuilder;
-use lists::Lists;
-pub use metric::Metric;
-use metric::Operand;
-use probe::Effort;
-pub use search::Search;
-use train::{Settings, Trained};
-use vectors::Vectors;
 
-use super::Neighbor;
+use super::ivf::{Engine, Operand, Originals};
+use super::{Metric, Neighbor, Search};
 use crate::data::Points;
 use crate::error::{Error, Result, check_size};
-use crate::kernel::parallel;
-use crate::progress::Observer;
+use crate::limits::grow;
 
 /// Finds a query's nearest points among many `f32` points, at the recall that you ask for.
 ///
-/// The points are split into lists by k-means, and each is also kept as one bit a dimension. A
-/// query scans the codes of the lists near it, and takes a true distance only where a code's error
-/// bound leaves doubt. For bits or sets, or for a proved answer to "is anything within r?", see
-/// [`Lsh`](super::Lsh).
+/// It is an inverted file (IVF) with RaBitQ codes. The points are split into lists by k-means, and
+/// each is also kept as four bits a dimension. A query scans the codes of the lists near it, and
+/// takes a true distance only where a code's error bound leaves doubt. If the points do not fit in
+/// memory, see [`CompactIndex`](super::CompactIndex). For bits or sets, or for a proved answer to
+/// "is anything within r?", see [`Lsh`](super::Lsh).
 ///
-/// **Promise.** Returned distances are true ones, and a search for k points returns k if there are
-/// that many. The recall is **empirical**: the build finds the least effort at which 1,000 to 4,000
-/// held-out points, or your own [queries](IndexBuilder::calibration_queries), reach it with two
-/// standard errors to spare. It is an average, over queries like those, for
-/// [`neighbors`](IndexBuilder::neighbors) results and no filter. Under 2,048 points, every search
-/// is exact.
+/// **Promise.** Returned distances are true ones, a search for k points returns k if there are that
+/// many, and a stored point finds itself if it is its own best match. The recall is an average over
+/// queries.
 ///
-/// **Cost.** A build is one k-means run with about √n clusters. The index holds a copy of the
-/// points, and about d/8 + 40 bytes more for each. Searching takes `&self`, from any number of
-/// threads.
+/// - It is **proved**, at 99% confidence for each build, for queries drawn like the calibration's
+///   and for 1, 3, 10, 30, 100 or [`neighbors`](IndexBuilder::neighbors) results. Those queries are
+///   held-out points, or [your own](IndexBuilder::calibration_queries).
+/// - It is **empirical** for any other k, filter or radius, and after edits. The index splits and
+///   merges its lists and audits its recall as the points change, so it never needs retraining.
+///
+/// Under 2,048 points, every search is exact.
+///
+/// **Cost.** A build is one k-means run with about √n clusters, and a few thousand searches. The
+/// index holds the points, and about d/2 + 60 bytes more for each. Searching takes `&self`, from any
+/// number of threads. A single edit runs on the calling thread alone, so it is safe under a lock
+/// that the thread pool's tasks wait for.
 ///
 /// ```
 /// use randsketch::{Points, ann::{Index, Metric}};
@@ -66,10 +56,11 @@ use crate::progress::Observer;
 ///
 /// The codes are those of Gao and Long, *RaBitQ*, 2024.
 #[derive(Clone)]
+#[doc(alias = "IVF")]
 pub struct Index {
-    settings: Settings,
-    vectors: Vectors,
-    trained: Option<Trained>,
+    engine: Engine,
+    /// The prepared points, by slot.
+    values: Vec<f32>,
 }
 
 /// How an [`Index`] answers its queries at present.
@@ -102,7 +93,7 @@ impl Index {
 
     /// The number of points.
     pub fn len(&self) -> usize {
-        self.vectors.len()
+        self.engine.ids.len()
     }
 
     /// Whether there are no points.
@@ -112,35 +103,35 @@ impl Index {
 
     /// The number of coordinates in each point.
     pub fn dim(&self) -> usize {
-        self.vectors.dim
+        self.engine.settings.dim
     }
 
     /// The metric.
     pub fn metric(&self) -> Metric {
-        self.settings.metric
+        self.engine.settings.metric
     }
 
     /// How queries are answered.
     pub fn method(&self) -> IndexMethod {
-        self.in_use().map_or(IndexMethod::Exact, |trained| IndexMethod::Codes {
-            lists: trained.lists.codes.len(),
-        })
+        let lists = self.engine.probed_lists();
+        lists.map_or(IndexMethod::Exact, |lists| IndexMethod::Codes { lists: lists.count() })
     }
 
-    /// The recall that the last training measured on its sample of queries, or 1 if searches are
-    /// exact.
+    /// The recall of the latest calibration queries, for [`neighbors`](IndexBuilder::neighbors)
+    /// results, or 1 if searches are exact. Edits renew those queries, so it describes the index as
+    /// it is now. It is never below the recall that was asked for.
     pub fn measured_recall(&self) -> f64 {
-        self.in_use().map_or(1.0, |trained| trained.recall)
+        self.engine.measured_recall()
     }
 
     /// The point with this id. Under [`Metric::Cosine`] it has been scaled to length 1.
     pub fn get(&self, id: u64) -> Option<&[f32]> {
-        self.vectors.ids.slot(id).map(|slot| self.vectors.point(slot))
+        self.engine.ids.slot(id).map(|slot| self.point(slot))
     }
 
     /// Every id, in no particular order.
     pub fn ids(&self) -> impl ExactSizeIterator<Item = u64> {
-        self.vectors.ids.as_slice().iter().copied()
+        self.engine.ids.as_slice().iter().copied()
     }
 
     /// The `count` nearest points to `query`, nearest first.
@@ -151,13 +142,9 @@ impl Index {
         self.search_with(query, Search::nearest(count))
     }
 
-    /// As [`search`](Self::search), with a radius, a filter or another effort.
+    /// As [`search`](Self::search), with a radius, a filter, a list of ids or another effort.
     pub fn search_with(&self, query: &[f32], search: Search<'_>) -> Result<Vec<Neighbor>> {
-        search.check(self.metric())?;
-        check_size("the query's length", self.dim(), query.len())?;
-        let query = self.metric().prepare(Operand { name: "the query", point: None }, query)?;
-        let found = probe::gaps(&self.vectors, self.metric(), self.lists(&search), &query, &search);
-        Ok(self.with_distances(found, &search))
+        self.engine.search(self.originals(), query, search)
     }
 
     /// The result of [`search`](Self::search) for each query, on all threads.
@@ -175,75 +162,66 @@ impl Index {
         queries: &Points<'_, f32>,
         search: Search<'_>,
     ) -> Result<Vec<Vec<Neighbor>>> {
-        /// The queries that a thread takes at a time, if they each go their own way through the lists.
-        const RUN: usize = 4;
-        let (metric, lists) = (self.metric(), self.lists(&search));
-        search.check(metric)?;
-        check_size("the queries' dimension", self.dim(), queries.dim())?;
-        let size = if lists.is_some() { RUN } else { exact::run_size(queries.len()) };
-        let mut results = vec![Vec::new(); queries.len()];
-        let runs = parallel::blocks(queries.len(), size).zip(results.chunks_mut(size));
-        parallel::try_for_each(runs, |(run, results)| {
-            let prepare = |index| {
-                let operand = Operand { name: "the queries", point: Some(index) };
-                metric.prepare(operand, queries.point(index))
-            };
-            let run = run.map(prepare).collect::<Result<Vec<_>>>()?;
-            let alone = |query: &[f32]| probe::gaps(&self.vectors, metric, lists, query, &search);
-            let found = match lists {
-                Some(_) => run.iter().map(|query| alone(query)).collect(),
-                None => exact::gaps(&self.vectors, metric, &run.concat(), &search),
-            };
-            for (result, found) in results.iter_mut().zip(found) {
-                *result = self.with_distances(found, &search);
-            }
-            Ok(())
-        })?;
-        Ok(results)
+        let request = self.engine.request(search)?;
+        if !self.engine.is_exact(&request) || request.few().is_some() {
+            return self.engine.search_batch(self.originals(), queries, &request);
+        }
+        let size = exact::run_size(queries.len());
+        self.engine.search_runs(queries, size, |run| exact::search(self, run, &request))
     }
 
-    /// Adds a point. The index trains itself when it reaches 2,048 points, and again after about
-    /// as many inserts as it had points, so now and then an insert takes as long as a build.
+    /// Adds a point. Now and then an edit also splits or merges one list, which takes under a
+    /// hundredth of a build.
     ///
     /// # Errors
     /// If the id is in the index, or the point has the wrong length or would be refused by
     /// [`IndexBuilder::build`].
     pub fn insert(&mut self, id: u64, point: &[f32]) -> Result<()> {
-        check_size("the point's length", self.dim(), point.len())?;
-        let point = self.metric().prepare(Operand { name: "the point", point: None }, point)?;
-        self.vectors.push(id, &point)?;
-        let outcome = match &mut self.trained {
-            Some(trained) if trained.inserts_left > 1 => {
-                trained.lists.push(&point).map(|()| trained.inserts_left -= 1)
-            }
-            _ => self
-                .settings
-                .train(&self.vectors, &Observer::default())
-                .map(|trained| self.trained = trained),
-        };
-        outcome.inspect_err(|_| self.vectors.swap_remove(self.vectors.len() - 1))
+        self.put(id, self.len(), point)
+    }
+
+    /// Adds a point, or replaces the one that has this id. It returns whether the id was there.
+    ///
+    /// # Errors
+    /// As for [`insert`](Self::insert), but for the id. The earlier point then stays.
+    pub fn upsert(&mut self, id: u64, point: &[f32]) -> Result<bool> {
+        let slot = self.engine.ids.slot(id);
+        self.put(id, slot.unwrap_or(self.len()), point).map(|()| slot.is_some())
+    }
+
+    /// Adds a point for each id, on all threads: all of them, or none. A batch that doubles the
+    /// index trains it anew.
+    ///
+    /// # Errors
+    /// If the numbers of ids and points differ, an id is repeated or in the index, or a point would
+    /// be refused by [`insert`](Self::insert).
+    pub fn insert_batch(&mut self, ids: &[u64], points: &Points<'_, f32>) -> Result<()> {
+        let (checked, len) = (self.engine.check_batch(ids, points)?, self.values.len());
+        grow("the points", &mut self.values, points.as_slice().len())?;
+        self.values.extend_from_slice(points.as_slice());
+        checked.apply(&mut self.values[len..], points.dim());
+        let outcome = self.engine.extend(ids, Originals::new(&self.values, points.dim()));
+        outcome.inspect_err(|_| self.values.truncate(len))
     }
 
     /// Removes a point, and returns whether it was there.
     pub fn remove(&mut self, id: u64) -> bool {
-        let Some(slot) = self.vectors.ids.slot(id) else { return false };
-        self.vectors.swap_remove(slot);
-        if let Some(trained) = &mut self.trained {
-            trained.lists.swap_remove(slot);
-            // New points never come to outnumber by much those that the lists were chosen for.
-            trained.inserts_left = trained.inserts_left.min(self.vectors.len());
-        }
+        let Some(removal) = self.engine.remove(id) else { return false };
+        let (dim, last) = (self.dim(), self.len());
+        self.values.copy_within(last * dim.., removal.slot * dim);
+        self.values.truncate(last * dim);
+        self.engine.finish_removal(removal, Originals::new(&self.values, dim));
         true
     }
 
-    /// Chooses new lists for the points as they are now, calibrates again, and gives back the
-    /// memory of removed points. Call it after many removals, or inserts of a new kind.
+    /// Builds the index anew from its points, and gives back the memory of removed ones. The recall
+    /// holds without it, but afterwards it is proved again, and searches may be a little faster.
     ///
     /// # Errors
     /// If memory runs out.
     pub fn retrain(&mut self) -> Result<()> {
-        self.trained = self.settings.train(&self.vectors, &Observer::default())?;
-        self.vectors.shrink();
+        self.engine.retrain(Originals::new(&self.values, self.engine.settings.dim))?;
+        self.values.shrink_to_fit();
         Ok(())
     }
 
@@ -258,31 +236,34 @@ impl Index {
             let (left, right) = (format!("{:?}", self.metric()), format!("{:?}", settings.metric));
             return Err(Error::Incompatible { what: "metric", left, right });
         }
-        self.trained = settings.train(&self.vectors, &options.observer)?;
-        self.settings = settings;
-        self.vectors.shrink();
+        self.engine = options.train(settings, self.engine.ids.clone(), self.originals())?;
+        self.values.shrink_to_fit();
         Ok(())
     }
 
-    /// The lists, unless removals have left few enough points to scan.
-    fn in_use(&self) -> Option<&Trained> {
-        self.trained.as_ref().filter(|_| self.settings.trains(self.len()))
-    }
-
-    /// The lists and the effort for `search`, unless it is an exact scan.
-    fn lists(&self, search: &Search<'_>) -> Option<(&Lists, Effort)> {
-        let trained = self.in_use().filter(|_| search.effort.is_finite())?;
-        Some((&trained.lists, trained.effort.scaled(search.effort)))
-    }
-
-    /// Turns the gaps of a query's results into the metric's distances.
-    fn with_distances(&self, mut found: Vec<Neighbor>, search: &Search<'_>) -> Vec<Neighbor> {
-        for neighbor in &mut found {
-            neighbor.distance = self.metric().distance_of(neighbor.distance);
+    /// Stores `point` in `slot`, which is that of `id` or the next one.
+    fn put(&mut self, id: u64, slot: usize, point: &[f32]) -> Result<()> {
+        let (dim, len) = (self.dim(), self.values.len());
+        check_size("the point's length", dim, point.len())?;
+        let mut point = self.metric().prepare(Operand::POINT, point)?.into_owned();
+        if slot * dim == len {
+            grow("the points", &mut self.values, dim)?;
+            self.values.resize(len + dim, 0.0);
         }
-        found.retain(|neighbor| neighbor.distance <= search.radius);
-        found.sort_by(Neighbor::order);
-        found
+        self.values[slot * dim..][..dim].swap_with_slice(&mut point);
+        self.engine.put(id, slot, Originals::new(&self.values, dim)).inspect_err(|_| {
+            self.values[slot * dim..][..dim].copy_from_slice(&point);
+            self.values.truncate(len);
+        })
+    }
+
+    fn originals(&self) -> Originals<'_> {
+        Originals::new(&self.values, self.dim())
+    }
+
+    #[inline]
+    fn point(&self, slot: usize) -> &[f32] {
+        &self.values[slot * self.dim()..][..self.dim()]
     }
 }
 

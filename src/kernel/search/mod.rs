@@ -1,9 +1,11 @@
-//! The inner loops of the top-k index: one-bit codes, and their scan by table look-up.
+//! The inner loops of RaBitQ: making codes, and their inner products with a query.
 
-mod encode;
+mod fixed;
+mod levels;
 mod scan;
+mod table;
 
-pub(crate) use encode::{Table, mix_halves, signs};
-pub(crate) use scan::{
-    AHEAD, BLOCK, Block, Bounds, Candidate, Line, Sieve, bound_all, scan, take_at_most, take_least,
-};
+pub(crate) use fixed::{ByteRows, FixedPoint};
+pub(crate) use levels::{Factors, MOST_BITS, level_product, pack, quantize, unpack};
+pub(crate) use scan::{BLOCK, Block, Candidate, Line, Screen, Threshold, scan};
+pub(crate) use table::{Table, mix_halves};

@@ -2,24 +2,22 @@
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::{__m512i, _mm512_permutexvar_epi8};
+use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, u8x16, u8x64, u16x32};
 
 use super::Table;
-use crate::kernel::{prefetch, with_simd};
+use crate::kernel::{prefetch, prefetch_all, with_simd};
 
 /// The codes in a block.
 pub(crate) const BLOCK: usize = 64;
 
-/// The lines that are on their way from memory while one is scanned.
-pub(crate) const AHEAD: usize = 32;
-
 /// One cache line.
-#[derive(Clone, Copy, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C, align(64))]
-pub(crate) struct Line([u8; BLOCK]);
+pub(crate) struct Line(pub(super) [u8; BLOCK]);
 
 /// The numbers of [`BLOCK`] codes. It is followed by a line for each byte of the codes.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -27,7 +25,6 @@ pub(crate) struct Line([u8; BLOCK]);
 pub(crate) struct Block {
     pub(crate) offsets: [f32; BLOCK],
     pub(crate) scales: [f32; BLOCK],
-    pub(crate) slots: [u32; BLOCK],
 }
 
 impl Block {
@@ -62,12 +59,24 @@ impl Block {
 }
 
 /// Which codes a scan keeps. A code's estimate is `base + offset - scale * <signs, query>`, and it
-/// is kept if that, less `scale * margin`, is at most `threshold`.
+/// is kept if that, less `scale * margin`, is at most its threshold.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sieve {
+pub(crate) struct Screen<'a> {
     pub(crate) base: f32,
     pub(crate) margin: f32,
-    pub(crate) threshold: f32,
+    pub(crate) threshold: Threshold<'a>,
+    /// Copied to each candidate, to tell whose it is.
+    pub(crate) tag: u32,
+    /// The codes that will probably be scanned next, to be fetched meanwhile.
+    pub(crate) next: &'a [Line],
+}
+
+/// What a code's lower bound is compared with.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Threshold<'a> {
+    Common(f32),
+    /// One for each code, and padding to a whole block.
+    Own(&'a [f32]),
 }
 
 /// A code that a scan kept.
@@ -75,144 +84,95 @@ pub(crate) struct Sieve {
 pub(crate) struct Candidate {
     pub(crate) estimate: f32,
     pub(crate) lower: f32,
-    pub(crate) slot: u32,
+    /// `<signs, query>`.
+    pub(crate) product: f32,
+    pub(crate) position: u32,
+    pub(crate) tag: u32,
 }
 
-/// Appends those of the first `len` codes that pass the sieve to `kept`, in order.
+/// Appends the codes at `positions` that pass the screen to `kept`, in order.
 pub(crate) fn scan(
     lines: &[Line],
-    len: usize,
+    positions: Range<usize>,
     table: &Table,
-    sieve: Sieve,
+    screen: Screen<'_>,
     kept: &mut Vec<Candidate>,
 ) {
-    with_simd!(simd => for (index, lines) in blocks(lines, table).enumerate() {
-        let bounds = block_bounds(simd, lines, table, sieve);
-        let mut passed = at_most(simd, &bounds.lowers, sieve.threshold);
-        passed &= u64::MAX >> ((index + 1) * BLOCK).saturating_sub(len);
-        let slots = &Block::of(lines).slots;
+    /// The products of a block. A store that straddles two cache lines is several times slower.
+    #[repr(align(64))]
+    struct Products([[f32; 16]; 4]);
+
+    let Screen { base, margin, threshold, tag, next } = screen;
+    let stride = Block::LINES + table.entries.len() / 32;
+    let mut stored = Products([[0.0; 16]; 4]);
+    with_simd!(simd => for index in positions.start / BLOCK..positions.end.div_ceil(BLOCK) {
+        let (lines, rest) = lines[index * stride..].split_at(stride);
+        let (block, first) = (Block::of(lines), index * BLOCK);
+        let products = block_products(simd, lines, if rest.is_empty() { next } else { rest }, table);
+        let mut passed = 0;
+        for (part, products) in products.into_iter().enumerate() {
+            let scales = f32x16::load_array_ref(simd, &block.scales.as_chunks().0[part]);
+            let offsets = f32x16::load_array_ref(simd, &block.offsets.as_chunks().0[part]);
+            let lowers = scales.mul_add(-margin - products, offsets + base);
+            let thresholds = match threshold {
+                Threshold::Common(threshold) => f32x16::splat(simd, threshold),
+                Threshold::Own(all) => f32x16::from_slice(simd, &all[first + 16 * part..][..16]),
+            };
+            passed |= lowers.simd_le(thresholds).to_bitmask() << (16 * part);
+            products.store_array(&mut stored.0[part]);
+        }
+        passed &= u64::MAX >> (first + BLOCK).saturating_sub(positions.end);
+        passed &= u64::MAX << positions.start.saturating_sub(first);
         while passed != 0 {
             let at = passed.trailing_zeros() as usize % BLOCK;
             passed &= passed - 1;
-            kept.push(Candidate { estimate: bounds.estimates[at], lower: bounds.lowers[at], slot: slots[at] });
+            let (product, scale) = (stored.0.as_flattened()[at], block.scales[at]);
+            let estimate = base + block.offsets[at] - scale * product;
+            let (lower, position) = (estimate - scale * margin, (first + at) as u32);
+            kept.push(Candidate { estimate, lower, product, position, tag });
         }
     });
 }
 
-/// The estimates and lower bounds of one block of codes. NaN marks a code that is absent.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Bounds {
-    pub(crate) estimates: [f32; BLOCK],
-    pub(crate) lowers: [f32; BLOCK],
-}
-
-/// The bounds of all the first `len` codes, whatever the sieve's threshold.
-pub(crate) fn bound_all(lines: &[Line], len: usize, table: &Table, sieve: Sieve) -> Vec<Bounds> {
-    let mut all = Vec::with_capacity(len.div_ceil(BLOCK));
-    with_simd!(simd => for lines in blocks(lines, table) {
-        all.push(block_bounds(simd, lines, table, sieve));
-    });
-    if let Some(last) = all.last_mut() {
-        let used = (len - 1) % BLOCK + 1;
-        last.estimates[used..].fill(f32::NAN);
-        last.lowers[used..].fill(f32::NAN);
-    }
-    all
-}
-
-/// The place of a least estimate, which is marked as absent.
-pub(crate) fn take_least(all: &mut [Bounds]) -> Option<usize> {
-    let place = with_simd!(simd => {
-        let mut least = f32x16::splat(simd, f32::INFINITY);
-        for bounds in all.iter() {
-            for part in bounds.estimates.as_chunks().0 {
-                least = least.min_precise(f32x16::load_array_ref(simd, part));
-            }
-        }
-        let (least, mut place) = (least.reduce_min(), None);
-        for (index, bounds) in all.iter().enumerate() {
-            let found = at_most(simd, &bounds.estimates, least);
-            if found != 0 {
-                place = Some((index, found.trailing_zeros() as usize));
-                break;
-            }
-        }
-        place
-    });
-    let (index, at) = place?;
-    (all[index].estimates[at], all[index].lowers[at]) = (f32::NAN, f32::NAN);
-    Some(index * BLOCK + at)
-}
-
-/// The places whose estimate, moved `doubt` of the way to its lower bound, is at most `threshold`.
-/// They are marked as absent.
-pub(crate) fn take_at_most(all: &mut [Bounds], doubt: f32, threshold: f32) -> Vec<usize> {
-    let mut places = Vec::with_capacity(BLOCK);
-    with_simd!(simd => for (index, bounds) in all.iter_mut().enumerate() {
-        let mut moved = bounds.estimates;
-        for (moved, lower) in moved.iter_mut().zip(bounds.lowers) {
-            *moved = doubt * lower + (1.0 - doubt) * *moved;
-        }
-        let mut found = at_most(simd, &moved, threshold);
-        while found != 0 {
-            let at = found.trailing_zeros() as usize % BLOCK;
-            found &= found - 1;
-            (bounds.estimates[at], bounds.lowers[at]) = (f32::NAN, f32::NAN);
-            places.push(index * BLOCK + at);
-        }
-    });
-    places
-}
-
+/// `<signs, query>` for each code of a block. It fetches the `next` block as it goes.
 #[inline(always)]
-fn blocks<'a>(lines: &'a [Line], table: &Table) -> std::slice::ChunksExact<'a, Line> {
-    lines.chunks_exact(Block::LINES + table.entries.len() / 32)
-}
-
-/// A bit for each value that is at most `threshold`.
-#[inline(always)]
-fn at_most<S: Simd>(simd: S, values: &[f32; BLOCK], threshold: f32) -> u64 {
-    let mut bits = 0;
-    for (part, values) in values.as_chunks().0.iter().enumerate() {
-        bits |= f32x16::load_array_ref(simd, values).simd_le(threshold).to_bitmask() << (16 * part);
-    }
-    bits
-}
-
-#[inline(always)]
-fn block_bounds<S: Simd>(simd: S, lines: &[Line], table: &Table, sieve: Sieve) -> Bounds {
+fn block_products<S: Simd>(
+    simd: S,
+    lines: &[Line],
+    next: &[Line],
+    table: &Table,
+) -> [f32x16<S>; 4] {
     /// The lines whose entries are sure to add up within 16 bits.
     const RUN: usize = 256;
     let tables = table.entries.as_chunks::<16>().0.as_chunks::<2>().0;
-    (AHEAD..AHEAD + Block::LINES).for_each(|line| prefetch(lines, line));
+    let next = if next.len() < lines.len() { lines } else { next };
+    prefetch_all(&next[..Block::LINES]);
     let mut totals = [f32x16::splat(simd, -Table::MIDDLE * (2 * tables.len()) as f32); 4];
-    for (lines, tables) in lines[Block::LINES..].chunks(RUN).zip(tables.chunks(RUN)) {
-        let (low, high) = look_up(simd, lines, tables);
+    for start in (0..tables.len()).step_by(RUN) {
+        let (first, tables) = (Block::LINES + start, &tables[start..tables.len().min(start + RUN)]);
+        let (low, high) = look_up(simd, &lines[first..], &next[first..], tables);
         let ((first, second), (third, fourth)) = (low.widen(), high.widen());
         for (total, sums) in totals.iter_mut().zip([first, second, third, fourth]) {
             *total += sums.cast_signed().to_float::<f32x16<S>>();
         }
     }
-    let (block, mut bounds) =
-        (Block::of(lines), Bounds { estimates: [0.0; BLOCK], lowers: [0.0; BLOCK] });
-    for (part, total) in totals.into_iter().enumerate() {
-        let scales = f32x16::load_array_ref(simd, &block.scales.as_chunks().0[part]);
-        let offsets = f32x16::load_array_ref(simd, &block.offsets.as_chunks().0[part]);
-        let estimates = scales.mul_add(total * -table.step, offsets + sieve.base);
-        estimates.store_array(&mut bounds.estimates.as_chunks_mut().0[part]);
-        scales
-            .mul_add(-sieve.margin, estimates)
-            .store_array(&mut bounds.lowers.as_chunks_mut().0[part]);
+    for total in &mut totals {
+        *total *= table.step;
     }
-    bounds
+    totals
 }
 
 /// The sums of table entries for the codes in the low bytes, and for those in the high bytes.
 #[inline(always)]
-fn look_up<S: Simd>(simd: S, lines: &[Line], tables: &[[[u8; 16]; 2]]) -> (u16x32<S>, u16x32<S>) {
+fn look_up<S: Simd>(
+    simd: S,
+    lines: &[Line],
+    next: &[Line],
+    tables: &[[[u8; 16]; 2]],
+) -> (u16x32<S>, u16x32<S>) {
     let (mut words, mut high) = (u16x32::splat(simd, 0), u16x32::splat(simd, 0));
-    for (line, [first, second]) in lines.iter().zip(tables) {
-        prefetch(std::slice::from_ref(line), AHEAD);
+    for (index, (line, [first, second])) in lines.iter().zip(tables).enumerate() {
+        prefetch(next, index);
         let codes = u8x64::load_array_ref(simd, &line.0);
         let shifted: u8x64<S> = (codes.bitcast::<u16x32<S>>() >> 4).bitcast();
         let sums = entries(simd, first, codes) + entries(simd, second, shifted);
@@ -256,7 +216,13 @@ mod tests {
         // A constant query against the all-ones code gives the largest sums that there are.
         let query = if dim > 2_000 { vec![1.0; dim] } else { small_integers(dim, 1) };
         let table = Table { step: 0.5, ..Table::new(&query) };
-        let sieve = Sieve { base: 7.0, margin: 3.0, threshold: 20.0 };
+        let screen = Screen {
+            base: 7.0,
+            margin: 3.0,
+            threshold: Threshold::Common(20.0),
+            tag: 5,
+            next: &[],
+        };
         let mut expected = Vec::new();
         for index in 0..len {
             let byte =
@@ -267,31 +233,27 @@ mod tests {
             assert!(Block::code(lines, at).eq(code.iter().copied()));
             let (block, offset, scale) =
                 (Block::of_mut(lines), index as f32, (1 + index % 3) as f32);
-            (block.offsets[at], block.scales[at], block.slots[at]) = (offset, scale, index as u32);
+            (block.offsets[at], block.scales[at]) = (offset, scale);
             let entry = |group: usize| {
                 table.entries[16 * group + usize::from(code[group / 2] >> (group % 2 * 4) & 15)]
             };
             let product: f32 = (0..dim / 4)
                 .map(|group| (f32::from(entry(group)) - Table::MIDDLE) * table.step)
                 .sum();
-            let estimate = sieve.base + offset - scale * product;
-            expected.push(Candidate {
-                estimate,
-                lower: estimate - scale * sieve.margin,
-                slot: index as u32,
-            });
+            let estimate = screen.base + offset - scale * product;
+            let (lower, position) = (estimate - scale * screen.margin, index as u32);
+            expected.push(Candidate { estimate, lower, product, position, tag: 5 });
         }
-        let mut all = bound_all(&lines, len, &table, sieve);
-        let least = expected.iter().min_by(|a, b| a.estimate.total_cmp(&b.estimate));
-        assert_eq!(take_least(&mut all.clone()), least.map(|least| least.slot as usize));
-        expected.retain(|candidate| candidate.lower <= sieve.threshold);
-        let places = expected.iter().map(|candidate| candidate.slot as usize);
-        assert!(take_at_most(&mut all, 1.0, sieve.threshold).into_iter().eq(places));
-        assert_eq!(take_at_most(&mut all, 0.5, f32::INFINITY).len(), len - expected.len());
-
-        let mut kept = Vec::new();
-        scan(&lines, len, &table, sieve, &mut kept);
-        assert_eq!(kept, expected);
+        let own = small_integers::<f32>(len.next_multiple_of(BLOCK), 3);
+        for (start, threshold) in [(0, screen.threshold), (len / 2, Threshold::Own(&own))] {
+            let mut kept = Vec::new();
+            scan(&lines, start..len, &table, Screen { threshold, ..screen }, &mut kept);
+            let passes = |candidate: &&Candidate| match threshold {
+                Threshold::Common(threshold) => candidate.lower <= threshold,
+                Threshold::Own(own) => candidate.lower <= own[candidate.position as usize],
+            };
+            assert!(kept.iter().eq(expected[start..].iter().filter(passes)));
+        }
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! From rotated vectors, whose length is a multiple of 16, to codes and look-up tables.
+//! From rotated vectors, whose length is a multiple of 16, to look-up tables.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16};
@@ -11,33 +11,6 @@ pub(crate) fn mix_halves(values: &mut [f32]) {
     with_simd!(_ => for (a, b) in front.iter_mut().zip(back) {
         (*a, *b) = ((*a + *b) * std::f32::consts::FRAC_1_SQRT_2, (*a - *b) * std::f32::consts::FRAC_1_SQRT_2);
     });
-}
-
-/// Sums over a vector and its signs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Sums {
-    pub(crate) magnitudes: f32,
-    pub(crate) squares: f32,
-    /// The inner product of the signs with the anchor.
-    pub(crate) along_anchor: f32,
-}
-
-/// Sets a bit of `code`, lowest first, for each positive value.
-pub(crate) fn signs(values: &[f32], anchor: &[f32], code: &mut [u8]) -> Sums {
-    with_simd!(simd => {
-        let zero = f32x16::splat(simd, 0.0);
-        let (mut magnitudes, mut squares, mut along) = (zero, zero, zero);
-        let inputs = values.as_chunks().0.iter().zip(anchor.as_chunks().0);
-        for ((values, anchor), bits) in inputs.zip(code.as_chunks_mut().0) {
-            let (values, anchor) = (f32x16::load_array_ref(simd, values), f32x16::load_array_ref(simd, anchor));
-            let positive = values.simd_gt(zero);
-            *bits = (positive.to_bitmask() as u16).to_le_bytes();
-            magnitudes += values.abs();
-            squares = values.mul_add(values, squares);
-            along += positive.select(anchor, -anchor);
-        }
-        Sums { magnitudes: magnitudes.reduce_sum(), squares: squares.reduce_sum(), along_anchor: along.reduce_sum() }
-    })
 }
 
 /// For every four coordinates of a query, its inner products with all 16 patterns of signs.
@@ -111,17 +84,8 @@ mod tests {
     #[test]
     fn every_level_matches_the_naive_loops() {
         at_every_level(|| {
-            let (values, anchor) = (small_integers::<f32>(80, 1), small_integers::<f32>(80, 2));
+            let values = small_integers::<f32>(80, 1);
             let sign = |value: f32| if value > 0.0 { 1.0 } else { -1.0 };
-            let mut code = [0; 10];
-            let expected = Sums {
-                magnitudes: values.iter().map(|value| value.abs()).sum(),
-                squares: values.iter().map(|value| value * value).sum(),
-                along_anchor: values.iter().zip(&anchor).map(|(a, b)| sign(*a) * b).sum(),
-            };
-            assert_eq!(signs(&values, &anchor, &mut code), expected);
-            assert!((0..80).all(|at| (code[at / 8] >> (at % 8) & 1 == 1) == (values[at] > 0.0)));
-
             let table = Table::new(&values);
             for (at, entry) in table.entries.iter().enumerate() {
                 let term = |bit: usize| values[at / 16 * 4 + bit] * sign((at >> bit & 1) as f32);

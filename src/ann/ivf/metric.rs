@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use crate::data::{Points, Shape, overflow};
+use crate::data::{Shape, overflow};
 use crate::error::{Error, Result};
 use crate::kernel::linalg::norm;
-use crate::kernel::{parallel, vector, zeroed};
+use crate::kernel::vector;
 
 /// What "near" means. Under every metric, a smaller distance is nearer.
 ///
@@ -34,22 +34,21 @@ pub enum Metric {
 }
 
 /// The largest norm, which leaves room in `f32` for sums of products of two points.
-pub(super) const MAX_NORM: f64 = 1e17;
+pub(crate) const MAX_NORM: f64 = 1e17;
 
 /// Below this, a sum of `f32` products may have lost terms to underflow.
-pub(super) const TINY: f64 = 1e-30;
+pub(crate) const TINY: f64 = 1e-30;
 
 /// Inside an index, cosine is Euclidean distance between unit vectors. A *gap* is that distance, or
-/// minus the inner product. A *score* is what the codes estimate: a Euclidean gap's square, or the
-/// other gap as it is.
+/// minus the inner product.
 impl Metric {
     /// Whether the gap is a Euclidean distance.
-    pub(super) fn is_spatial(self) -> bool {
+    pub(crate) fn is_spatial(self) -> bool {
         self != Self::InnerProduct
     }
 
     #[inline]
-    pub(super) fn gap(self, a: &[f32], b: &[f32]) -> f64 {
+    pub(crate) fn gap(self, a: &[f32], b: &[f32]) -> f64 {
         if self.is_spatial() {
             return vector::distance(a, b);
         }
@@ -60,24 +59,12 @@ impl Metric {
         0.0 - a.iter().zip(b).map(|(a, b)| f64::from(*a) * f64::from(*b)).sum::<f64>()
     }
 
-    #[inline]
-    pub(super) fn score(self, gap: f64) -> f64 {
-        if self.is_spatial() { gap * gap } else { gap }
-    }
-
-    /// A little above the score of `gap`, to allow for rounding.
-    #[inline]
-    pub(super) fn threshold(self, gap: f64) -> f32 {
-        let score = self.score(gap).max(f64::from(f32::MIN));
-        (score + 1e-5 * score.abs() + TINY) as f32
-    }
-
-    pub(super) fn distance_of(self, gap: f64) -> f64 {
+    pub(crate) fn distance_of(self, gap: f64) -> f64 {
         if self == Self::Cosine { (gap * gap / 2.0).min(2.0) } else { gap }
     }
 
     /// A gap that no point within `distance` exceeds.
-    pub(super) fn gap_of(self, distance: f64) -> f64 {
+    pub(crate) fn gap_of(self, distance: f64) -> f64 {
         match self {
             Self::Cosine if distance >= 2.0 => f64::INFINITY,
             Self::Cosine => (2.0 * distance).sqrt() * (1.0 + 1e-12),
@@ -86,41 +73,15 @@ impl Metric {
     }
 
     /// One vector, checked, and scaled if the metric asks for it.
-    pub(super) fn prepare<'a>(self, operand: Operand, values: &'a [f32]) -> Result<Cow<'a, [f32]>> {
-        let norm = self.checked_norm(operand, values)?;
-        Ok(match self {
-            Self::Cosine => Cow::Owned(unit(values, norm).collect()),
-            _ => Cow::Borrowed(values),
-        })
+    pub(crate) fn prepare<'a>(self, operand: Operand, values: &'a [f32]) -> Result<Cow<'a, [f32]>> {
+        Ok(scaled(values, self.factor(operand, values)?))
     }
 
-    /// As [`prepare`](Self::prepare), for a batch.
-    pub(super) fn prepare_all<'a>(
-        self,
-        name: &'static str,
-        points: &'a Points<'_, f32>,
-    ) -> Result<Cow<'a, [f32]>> {
-        let (dim, size) = (points.dim(), parallel::grain(points.dim()));
-        let norm =
-            |point| self.checked_norm(Operand { name, point: Some(point) }, points.point(point));
-        let blocks = parallel::blocks(points.len(), size);
-        if self != Self::Cosine {
-            parallel::try_for_each(blocks, |mut block| {
-                block.try_for_each(|point| norm(point).map(drop))
-            })?;
-            return Ok(Cow::Borrowed(points.as_slice()));
-        }
-        let mut units = zeroed("the points", points.len(), dim)?;
-        parallel::try_for_each(blocks.zip(units.chunks_mut(size * dim)), |(block, units)| {
-            for (point, target) in block.zip(units.chunks_exact_mut(dim)) {
-                target
-                    .iter_mut()
-                    .zip(unit(points.point(point), norm(point)?))
-                    .for_each(|(target, value)| *target = value);
-            }
-            Ok(())
-        })?;
-        Ok(Cow::Owned(units))
+    /// Checks a vector, and returns what it is to be multiplied by. One that is a unit vector up to
+    /// rounding is left alone, so that preparing a stored point gives that point.
+    pub(crate) fn factor(self, operand: Operand, values: &[f32]) -> Result<f64> {
+        let norm = self.checked_norm(operand, values)?;
+        Ok(if self == Self::Cosine && (norm - 1.0).abs() > 3e-7 { norm.recip() } else { 1.0 })
     }
 
     fn checked_norm(self, Operand { name, point }: Operand, values: &[f32]) -> Result<f64> {
@@ -150,12 +111,19 @@ impl Metric {
 
 /// What an error calls a vector: the input, and which point of it if it is a batch.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Operand {
-    pub(super) name: &'static str,
-    pub(super) point: Option<usize>,
+pub(crate) struct Operand {
+    pub(crate) name: &'static str,
+    pub(crate) point: Option<usize>,
 }
 
-fn unit(values: &[f32], norm: f64) -> impl Iterator<Item = f32> {
-    let scale = norm.recip();
-    values.iter().map(move |value| (f64::from(*value) * scale) as f32)
+impl Operand {
+    pub(crate) const POINT: Self = Self { name: "the point", point: None };
+    pub(crate) const QUERY: Self = Self { name: "the query", point: None };
+}
+
+pub(crate) fn scaled(values: &[f32], factor: f64) -> Cow<'_, [f32]> {
+    if factor == 1.0 {
+        return Cow::Borrowed(values);
+    }
+    values.iter().map(|value| (f64::from(*value) * factor) as f32).collect()
 }

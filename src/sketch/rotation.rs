@@ -2,55 +2,68 @@
 
 use crate::error::Result;
 use crate::kernel::cluster::subtract_from_rows;
-use crate::kernel::hadamard::{orthonormal_scale, transform_signed};
+use crate::kernel::hadamard::{orthonormal_scale, transform, transform_signed};
 use crate::kernel::search::mix_halves;
 use crate::kernel::zeroed;
 use crate::random::{Purpose, Stream};
 
-pub(super) const PURPOSE: Purpose = Purpose::new("index rotation");
-const ROUNDS: usize = 2;
-
 /// Signed Hadamard transforms on two overlapping blocks, so that 784 dimensions are not padded to
 /// 1,024. Between the rounds the halves are mixed, in case the blocks hardly overlap.
 #[derive(Clone)]
-pub(super) struct Rotation {
+pub(crate) struct Rotation {
     width: usize,
+    /// For each round, the signs of its two blocks.
     signs: Vec<f32>,
 }
 
 impl Rotation {
-    pub(super) fn new(dim: usize, seed: u64) -> Result<Self> {
+    pub(crate) fn new(dim: usize, rounds: usize, seed: u64, purpose: Purpose) -> Result<Self> {
         let width = Self::width_for(dim);
         let block = 1 << width.ilog2();
-        let mut signs = zeroed("the rotation", 2 * ROUNDS, block)?;
-        Stream::new(seed, PURPOSE, 0).fill_signs(&mut signs, orthonormal_scale(block));
+        let mut signs = zeroed("the rotation", 2 * rounds, block)?;
+        Stream::new(seed, purpose, 0).fill_signs(&mut signs, orthonormal_scale(block));
         Ok(Self { width, signs })
     }
 
     /// The bits in a code. Few dimensions get 64, because the error bound rests on many small terms.
-    pub(super) fn width_for(dim: usize) -> usize {
+    pub(crate) fn width_for(dim: usize) -> usize {
         dim.next_multiple_of(16).max(64)
     }
 
-    pub(super) fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.width
     }
 
     /// Rotates `point`, less `origin` if there is one, into `output`, which has the full width.
-    pub(super) fn apply(&self, point: &[f32], origin: Option<&[f32]>, output: &mut [f32]) {
+    pub(crate) fn apply(&self, point: &[f32], origin: Option<&[f32]>, output: &mut [f32]) {
         let (used, padding) = output.split_at_mut(point.len());
         match origin {
             Some(origin) => subtract_from_rows(point, origin, used),
             None => used.copy_from_slice(point),
         }
         padding.fill(0.0);
-        let block = self.signs.len() / (2 * ROUNDS);
+        let block = 1 << self.width.ilog2();
         for (round, signs) in self.signs.chunks_exact(2 * block).enumerate() {
             if round > 0 {
                 mix_halves(output);
             }
             transform_signed(&mut output[..block], &signs[..block]);
             transform_signed(&mut output[self.width - block..], &signs[block..]);
+        }
+    }
+
+    /// Rotates `values`, which have the full width, back.
+    pub(crate) fn undo(&self, values: &mut [f32]) {
+        let block = 1 << self.width.ilog2();
+        for (round, signs) in self.signs.chunks_exact(2 * block).enumerate().rev() {
+            for (start, signs) in [(self.width - block, &signs[block..]), (0, &signs[..block])] {
+                let part = &mut values[start..][..block];
+                transform(part, 1.0);
+                part.iter_mut().zip(signs).for_each(|(value, sign)| *value *= sign);
+            }
+            if round > 0 {
+                mix_halves(values);
+            }
         }
     }
 }
@@ -64,7 +77,7 @@ mod tests {
     #[test]
     fn basis_vectors_keep_their_length_and_spread_like_normal_draws() {
         for dim in [3, 65, 512, 784, 1_000] {
-            let rotation = Rotation::new(dim, 1).unwrap();
+            let rotation = Rotation::new(dim, 2, 1, Purpose::new("index rotation")).unwrap();
             let (width, mut total) = (rotation.width(), 0.0);
             for axis in 0..dim {
                 let (mut point, mut output) = (vec![0.0; dim], vec![1.0; width]);
@@ -73,6 +86,8 @@ mod tests {
                 assert!((output.iter().map(|value| value * value).sum::<f32>() - 1.0).abs() < 1e-5);
                 total +=
                     output.iter().map(|value| value.abs()).sum::<f32>() / (width as f32).sqrt();
+                rotation.undo(&mut output);
+                assert!((output[axis] - 1.0).abs() < 1e-5);
             }
             assert!((total / dim as f32 - 0.798).abs() < 0.05, "{dim}: {}", total / dim as f32);
         }
