@@ -1,11 +1,12 @@
-//! Building, searching and changing the top-k index.
+//! Building, searching and changing the top-k indexes, and the codes that they rest on.
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use randsketch::Points;
-use randsketch::ann::{Index, Metric, Search};
+use randsketch::ann::{CompactIndex, Index, Metric, Search};
+use randsketch::sketch::RaBitQ;
 
 const DIM: usize = 256;
 
@@ -48,5 +49,28 @@ fn search(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, search);
+fn codes(criterion: &mut Criterion) {
+    let (points, queries) = (decaying(30_000, 1), decaying(500, 2));
+    let mut group = criterion.benchmark_group("codes");
+    group.sample_size(10);
+    for bits in [1, 4, 8] {
+        let map = RaBitQ::new(DIM, bits, 1).unwrap();
+        group.bench_function(format!("encode/{bits}"), |bencher| {
+            bencher.iter(|| map.sketch_points(&points))
+        });
+        let (codes, query) =
+            (map.sketch_points(&queries).unwrap(), map.query(points.point(0)).unwrap());
+        group.bench_function(format!("500 estimates/{bits}"), |bencher| {
+            bencher.iter(|| codes.iter().map(|code| query.distance(code).unwrap()).sum::<f64>())
+        });
+        let index = CompactIndex::builder(Metric::Euclidean).bits(bits).build(&points).unwrap();
+        assert_eq!(index.search(points.point(7), 1).unwrap()[0].id, 7);
+        let mut next = queries.as_slice().chunks(DIM).cycle();
+        group.bench_function(format!("compact query/{bits}"), |bencher| {
+            bencher.iter(|| index.search(next.next().unwrap(), 10))
+        });
+    }
+}
+
+criterion_group!(benches, search, codes);
 criterion_main!(benches);

@@ -93,3 +93,10 @@ pub fn best_of<R>(
     }
     best.context("no runs")
 }
+
+/// The heap memory that `work` gives back.
+pub fn freed_by(work: impl FnOnce()) -> usize {
+    let before = memory::reset_peak();
+    work();
+    before - memory::reset_peak()
+}
