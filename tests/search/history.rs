@@ -112,6 +112,15 @@ fn the_recall_holds_as_every_point_is_replaced_and_then_most_are_removed() {
 }
 
 #[test]
+fn removals_that_leave_the_groups_smaller_than_k_raise_the_effort() {
+    for (len, left, count) in [(27_000, 20_000, 100), (8_000, 5_000, 30)] {
+        let mut index = Index::builder(Metric::Euclidean).build(&groups(len, 1)).unwrap();
+        assert!((left..len as u64).all(|id| index.remove(id)));
+        Recall::of(&index, &groups(1_000, 2), Search::nearest(count)).assert_reaches(0.95, &index);
+    }
+}
+
+#[test]
 fn a_window_that_slides_along_a_line_keeps_its_recall() {
     let at = |start: usize, step: f32, points: &Points<'_, f32>| {
         map_points(points, |index, point| {

@@ -39,12 +39,18 @@ impl Calibration {
         Self { window, recent, steps, recall: 1.0, counts, sequence: Sequence::new(settings) }
     }
 
-    /// Takes, for each count, the least step that reaches `target`.
-    pub(super) fn choose(&mut self, target: f64, neighbors: usize) {
+    /// Takes, for each count, the least step that reaches `target`. If `audits` is more than the
+    /// window holds, its older part is of an index that has changed since, and must not hide what the
+    /// latest part shows.
+    pub(super) fn choose(&mut self, target: f64, neighbors: usize, audits: u64) {
         /// Fewer recent audits than this say too little.
         const LEAST_RECENT: usize = 32;
+        const LATEST: usize = 384;
+        let latest = if audits > self.window.len() as u64 { LATEST } else { 0 };
         for (level, span) in self.counts.spans().enumerate() {
-            let (window, recent) = (views(&self.window, &span), views(&self.recent, &span));
+            let window = views(self.window.iter(), &span);
+            let mut recent = views(self.recent.iter(), &span);
+            recent.extend(views(self.window.iter().rev().take(latest), &span));
             let step = Step::first_where(|step| {
                 let is_met =
                     |recent: Recalls| recent.len() < LEAST_RECENT || recent.suggests(target);
@@ -88,17 +94,17 @@ impl Calibration {
 
 /// The steps in `span` of the records that reach it, end to end: as the queries are, and then as
 /// strangers if that differs.
-fn views(records: &VecDeque<Record>, span: &Range<usize>) -> Vec<Needs> {
+fn views<'a>(records: impl Iterator<Item = &'a Record> + Clone, span: &Range<usize>) -> Vec<Needs> {
     let view = |needs: fn(&Record) -> &Needs| {
         records
-            .iter()
+            .clone()
             .filter_map(|record| needs(record).get(span.clone()))
             .flatten()
             .copied()
             .collect()
     };
     let mut views = vec![view(|record| &record.needs)];
-    if records.iter().any(|record| record.needs_as_stranger.is_some()) {
+    if records.clone().any(|record| record.needs_as_stranger.is_some()) {
         views.push(view(|record| record.needs_as_stranger.as_ref().unwrap_or(&record.needs)));
     }
     views

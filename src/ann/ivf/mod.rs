@@ -139,7 +139,7 @@ impl Engine {
     fn choose_efforts(&mut self) {
         let for_codes = |codes: CodeRecall| codes.target(self.calibration.code_misses());
         let target = self.code_recall.map_or(self.settings.recall, for_codes);
-        self.calibration.choose(target, self.settings.neighbors);
+        self.calibration.choose(target, self.settings.neighbors, self.schedule.audits);
     }
 
     /// The lists, if there are enough points for a search to skip some.

@@ -5,10 +5,10 @@
 //!
 //! 1. **Reach.** Its rank, `R²`, is at most `R²(home) + reach · B · max(B, R(home))`. So an easy
 //!    query probes few lists and a hard one many. This is the rule that is calibrated for each k.
-//! 2. **Boundary.** `g <= g(home) + boundary · B`, or less if the centroids are close together.
-//!    A neighbour lies across the boundary between two
-//!    lists with a chance that depends on no list's contents, so this holds up for a query that is
-//!    unlike the calibration's. It also makes a stored point find itself.
+//! 2. **Boundary.** `g <= g(home) + boundary · B`, or less if the centroids are close together. A
+//!    neighbour lies across the boundary between two lists with a chance that depends on no list's
+//!    contents, so this holds up for a query that is unlike the calibration's. It also makes a stored
+//!    point find itself.
 //! 3. **Overlap.** `B²` is within `overlap` standard deviations of its points' mean score. This takes
 //!    over where `B` goes far beyond the lists around the query, as it may under a filter.
 //!

@@ -115,7 +115,8 @@ impl Engine {
             Edits::Batch { arrivals } => (arrivals.len(), *arrivals),
         };
         // While the window grows with the index, it must still lose the audits of a far smaller one.
-        let renewals = if size == len / 4 { 2.0 } else { 1.0 };
+        // A removal counts double too, since it makes the k-th neighbours farther.
+        let renewals = if size == len / 4 || arrivals.is_empty() { 2.0 } else { 1.0 };
         let earned =
             self.schedule.credit + count as f64 * (renewals * size as f64 / len as f64).min(1.0);
         self.schedule.credit = earned.fract();
