@@ -84,12 +84,12 @@ pub(crate) fn reserve<T>(what: &'static str, values: &mut Vec<T>, additional: us
         .map_err(|_| Error::OutOfMemory { what, bytes: bytes_of::<T>(additional, 1) })
 }
 
-/// Makes room for `more` values. The spare room is a thirty-second, where a `Vec` would double.
+/// Makes room for `more` values. The spare room is a sixty-fourth, where a `Vec` would double.
 pub(crate) fn grow<T>(what: &'static str, values: &mut Vec<T>, more: usize) -> Result<()> {
     if values.capacity() - values.len() >= more {
         return Ok(());
     }
-    let more = more.max(values.len() / 32);
+    let more = more.max(values.len() / 64);
     values
         .try_reserve_exact(more)
         .map_err(|_| Error::OutOfMemory { what, bytes: bytes_of::<T>(more, 1) })

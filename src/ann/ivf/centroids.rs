@@ -7,7 +7,7 @@ use super::metric::TINY;
 use crate::error::Result;
 use crate::kernel::search::{ByteRows, Factors, FixedPoint, MOST_BITS, quantize};
 use crate::kernel::vector;
-use crate::limits::reserve;
+use crate::limits::grow;
 use crate::random::Purpose;
 use crate::sketch::rotation::Rotation;
 
@@ -66,7 +66,7 @@ impl Centroids {
 
     /// Adds a centroid, or changes nothing.
     pub(super) fn push(&mut self, centroid: &[f32]) -> Result<()> {
-        reserve("the centroids", &mut self.values, centroid.len())?;
+        grow("the centroids", &mut self.values, centroid.len())?;
         self.codes.resize(self.len() + 1)?;
         self.values.extend_from_slice(centroid);
         self.factors.push(Factors::default());

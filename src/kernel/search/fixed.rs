@@ -7,7 +7,7 @@ use fearless_simd::{f32x16, i16x32, i32x16, mask8x64, u8x64, u16x32, u32x16};
 use super::Line;
 use crate::error::Result;
 use crate::kernel::with_simd;
-use crate::limits::reserve;
+use crate::limits::grow;
 
 /// The runs of 64 coordinates whose products are sure to add up within 32 bits.
 const RUNS: usize = 32;
@@ -128,7 +128,7 @@ impl ByteRows {
     pub(crate) fn resize(&mut self, rows: usize) -> Result<()> {
         let len = rows.div_ceil(16) * self.stride;
         let more = len.saturating_sub(self.lines.len());
-        reserve("the centroids' codes", &mut self.lines, more)?;
+        grow("the centroids' codes", &mut self.lines, more)?;
         self.lines.resize(len, Line::zeroed());
         Ok(())
     }
