@@ -37,7 +37,8 @@ impl Input {
         let mut values = all.into_vec();
         let exact = Index::builder(metric).recall(1.0);
         exact.build(&Points::from_slice(&values, dim)?).with_context(|| name.clone())?;
-        let step = (len / 500).max(20);
+        // An even step would often fall in with a period of the file, and take out whole kinds.
+        let step = (len / 500).max(20) | 1;
         let query_rows: Vec<usize> = (0..len).step_by(step).collect();
         let queries =
             query_rows.iter().flat_map(|row| &values[row * dim..][..dim]).copied().collect();

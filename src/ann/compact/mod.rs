@@ -27,7 +27,7 @@ use crate::error::{Error, Result, check_size};
 /// all the codes. The bits are then fixed, and tell neighbours apart less well as more points crowd
 /// in: [`measured_recall`](Self::measured_recall) follows that, and may fall below the request.
 ///
-/// **Cost.** A point takes bits × d/8 bytes and about 60 more. The points need never all be in
+/// **Cost.** A point takes bits × d/8 bytes and about 65 more. The points need never all be in
 /// memory: build from a first batch, and add the others by [`insert_batch`](Self::insert_batch). A code
 /// keeps the centroid that it was made from, and new points get new lists as they need them.
 ///
